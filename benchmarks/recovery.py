@@ -11,10 +11,10 @@ from statistics import median
 import networkx as nx
 
 from p4cast.errors import RunError
+from p4cast.lab.lab import Lab
+from p4cast.lab.runner import with_lab
 from p4cast.report.tree import Tree
-from p4cast.scenario.lab import Lab
 from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, Send, Wait
-from p4cast.scenario.runner import with_lab
 from p4cast.schemes.registry import scheme_names
 from p4cast.topology.load import load_topology
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import psutil
 
 from p4cast.errors import RunError
-from p4cast.scenario.lab import Lab
+from p4cast.lab.lab import Lab
+from p4cast.lab.runner import play, with_lab
 from p4cast.scenario.model import GroupSpec, Join, Scenario, Send
-from p4cast.scenario.runner import play, with_lab
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Link, Topology
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from p4cast.lab.runner import run
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.runner import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
+from p4cast.lab.runner import run, runs_commands
 from p4cast.resources import SCENARIOS
 from p4cast.scenario.load import load_scenario
 from p4cast.scenario.model import Send
-from p4cast.scenario.runner import run, runs_commands
 from p4cast.schemes.registry import scheme_names
 from tests.support.labs import ENGINES, copies, problems
 

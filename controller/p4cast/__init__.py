@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from p4cast import moved
 from p4cast.errors import InputError, MachineError, P4castError, RunError
 
 __all__ = [
@@ -17,10 +18,12 @@ __all__ = [
     "show",
 ]
 
+moved.install()
+
 if TYPE_CHECKING:
     from p4cast.api import load, run, show
+    from p4cast.result.model import Result
     from p4cast.scenario.model import Scenario
-    from p4cast.scenario.result import Result
 else:
 
     def __getattr__(name: str) -> object:

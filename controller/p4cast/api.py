@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from p4cast.errors import InputError
-from p4cast.scenario import runner
+from p4cast.lab import runner
+from p4cast.result.model import Result
 from p4cast.scenario.load import load_scenario, scenario_from_data
 from p4cast.scenario.model import Scenario
-from p4cast.scenario.result import Result
 
 Source = str | PathLike[str] | Mapping[str, Any]
 EngineName = Literal["auto", "bmv2", "mininet", "virtual"]

@@ -4,7 +4,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from p4cast.scenario.runner import run
+from p4cast.lab.runner import run
 from p4cast.topology.formats.steiner import read_steiner
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Link

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import p4cast
-from p4cast.scenario.commands import KEPT
+from p4cast.lab.commands import KEPT
 
 RECEIVE = """python -c 'import socket, os
 s = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)

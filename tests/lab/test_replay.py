@@ -5,7 +5,7 @@ from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Ether
 from scapy.utils import wrpcap, wrpcapng
 
 import p4cast
-from p4cast.scenario.runner import with_lab
+from p4cast.lab.runner import with_lab
 from tests.support.labs import scenario
 
 MACS = Ether(src="02:02:00:00:00:01", dst="02:01:00:00:00:01")

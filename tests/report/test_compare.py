@@ -3,9 +3,9 @@ import json
 
 import pytest
 
+from p4cast.lab.runner import run
 from p4cast.report.metrics import figures
-from p4cast.scenario.result import Result
-from p4cast.scenario.runner import run
+from p4cast.result.model import Result
 from p4cast.schemes.unicast.host import UnicastHost
 from tests.support.labs import scenario
 

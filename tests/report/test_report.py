@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from p4cast.lab.runner import run
 from p4cast.report.run import write_report
-from p4cast.scenario.result import Result
-from p4cast.scenario.runner import run
+from p4cast.result.model import Result
 from tests.support.labs import scenario
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from p4cast.result.model import Result
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.result import Result
 
 each_format = pytest.mark.parametrize(
     "folder", sorted(Path(__file__).parent.glob("format-*")), ids=lambda p: p.name

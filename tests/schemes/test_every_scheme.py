@@ -2,9 +2,9 @@
 
 import pytest
 
+from p4cast.lab.runner import play, with_lab
 from p4cast.runtime.entities import Lpm, entry
 from p4cast.scenario.model import Join, Send
-from p4cast.scenario.runner import play, with_lab
 from p4cast.schemes.effects import Install
 from p4cast.schemes.registry import scheme_class, scheme_names
 from tests.support.labs import ENGINES, problems, scenario, virtual_lab

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from p4cast.engines.virtual import VirtualEngine
-from p4cast.scenario.lab import Lab
+from p4cast.lab.lab import Lab
 from p4cast.scenario.model import GroupSpec, Join, Scenario, Send, Wait
 from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.gcmr.model import count_requests, find_branch

@@ -6,9 +6,9 @@ from random import Random
 import pytest
 
 from p4cast.engines.virtual import VirtualEngine
-from p4cast.scenario.lab import Lab
+from p4cast.lab.lab import Lab
+from p4cast.lab.stream import MAGIC
 from p4cast.scenario.load import scenario_from_data
-from p4cast.scenario.stream import MAGIC
 
 ENGINES = [
     "virtual",

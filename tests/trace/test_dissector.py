@@ -10,7 +10,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet
 
-from p4cast.scenario.runner import play
+from p4cast.lab.runner import play
 from p4cast.schemes.ahhm.wire import AhhmControl, AhhmHeader, NaField
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader, unwrapped
 from p4cast.schemes.common.packets import datagram_in

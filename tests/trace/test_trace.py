@@ -13,10 +13,10 @@ from scapy.packet import Packet
 
 import p4cast
 from p4cast.engines.virtual import VirtualEngine
+from p4cast.lab.lab import Lab
+from p4cast.lab.runner import run
 from p4cast.runtime.entities import Update
-from p4cast.scenario.lab import Lab
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.runner import run
 from p4cast.schemes.common.headers import Legend
 from p4cast.trace.draw import Drawing
 from p4cast.trace.follow import follow, follow_in

@@ -18,9 +18,9 @@ def compare(
 ) -> None:
     """Run one scenario under every scheme, and set their costs side by side."""
     from p4cast.cli import terminal
+    from p4cast.lab.compare import run_under
     from p4cast.report.comparison import Comparison
     from p4cast.report.run import write_report
-    from p4cast.scenario.compare import run_under
     from p4cast.scenario.load import load_scenario
     from p4cast.schemes.registry import require_scheme, scheme_names
 

@@ -36,8 +36,8 @@ def latency(
 
     from p4cast.cli import terminal
     from p4cast.engines.choice import choose_engine
-    from p4cast.measure import plan, tables
-    from p4cast.measure.run import MEASURES, measure
+    from p4cast.latency import plan, tables
+    from p4cast.latency.run import MEASURES, measure
     from p4cast.scenario.model import MIN_PAYLOAD
     from p4cast.schemes.registry import scheme_names
 
@@ -76,7 +76,7 @@ def latency(
     for part in tables.summary(result, console.width):
         console.print(part)
     if out:
-        from p4cast.measure.save import save
+        from p4cast.latency.save import save
 
         console.print(
             f"Saved {', '.join(map(str, save(measurement, out)))}, and the plots beside them", style="dim"

@@ -14,7 +14,7 @@ from p4cast.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from p4cast.scenario.result import Result
+    from p4cast.result.model import Result
 
 
 def exit_status(result: "Result") -> int:
@@ -36,10 +36,10 @@ def run(
     from pathlib import Path
 
     from p4cast.cli import terminal
+    from p4cast.lab import runner
+    from p4cast.lab.lab import plan
     from p4cast.report.run import write_report
     from p4cast.report.summary import summary
-    from p4cast.scenario import runner
-    from p4cast.scenario.lab import plan
     from p4cast.scenario.load import load_scenario
 
     loaded = load_scenario(scenario, scheme=scheme, topology=topology, seed=seed)

@@ -7,8 +7,8 @@ from typer import Exit, Option
 from p4cast.cli.options import OutOption, ScenarioArgument, SchemeOption, SeedOption, TopologyOption
 
 if TYPE_CHECKING:
-    from p4cast.scenario.lab import Lab
-    from p4cast.scenario.result import Result
+    from p4cast.lab.lab import Lab
+    from p4cast.result.model import Result
 
 
 def shell(
@@ -23,10 +23,10 @@ def shell(
     from p4cast.cli import terminal
     from p4cast.engines.choice import choose_engine
     from p4cast.errors import MachineError, RunError
+    from p4cast.lab.lab import plan
+    from p4cast.lab.runner import with_lab
     from p4cast.report.run import write_report
-    from p4cast.scenario.lab import plan
     from p4cast.scenario.load import load_scenario
-    from p4cast.scenario.runner import with_lab
 
     loaded = load_scenario(scenario, scheme=scheme, topology=topology, seed=seed)
     plan(loaded)

@@ -13,9 +13,9 @@ from rich.text import Text
 
 from p4cast.engines.choice import choose_engine
 from p4cast.errors import InputError
-from p4cast.scenario.lab import Progress
+from p4cast.lab.lab import Progress
+from p4cast.lab.runner import runs_commands
 from p4cast.scenario.model import Scenario, Send
-from p4cast.scenario.runner import runs_commands
 
 
 def console() -> Console:

@@ -24,7 +24,7 @@ def trace(
 ) -> None:
     """Follow one data packet hop by hop, with its headers and the table entries that it hits."""
     from p4cast.cli import terminal
-    from p4cast.scenario.lab import plan
+    from p4cast.lab.lab import plan
     from p4cast.scenario.load import load_scenario
     from p4cast.trace.draw import Drawing
     from p4cast.trace.follow import choose_step, follow

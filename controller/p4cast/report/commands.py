@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.text import Text
 
-from p4cast.scenario.result import CommandResult
+from p4cast.result.model import CommandResult
 
 _MOST_COMMANDS = 10
 _MOST_LINES = 6

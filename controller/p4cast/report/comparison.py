@@ -10,11 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from p4cast.files.write import write_whole
+from p4cast.render.page import COLOURS, label, plain, render, save_plot, write_csv
 from p4cast.report.map import Map
 from p4cast.report.metrics import METRICS, figures
-from p4cast.report.page import COLOURS, label, plain, render, save_plot, write_csv
 from p4cast.report.tree import topology_of
-from p4cast.scenario.result import Result
+from p4cast.result.model import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from p4cast.report.page import render
+from p4cast.render.page import render
 from p4cast.report.tree import Tree
-from p4cast.scenario.result import Crossing, SendResult
+from p4cast.result.model import Crossing, SendResult
 from p4cast.topology.layout import layout
 from p4cast.topology.model import Topology
 

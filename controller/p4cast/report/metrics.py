@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
-from p4cast.report.page import number
+from p4cast.render.page import number
 from p4cast.report.tree import Tree, topology_of
-from p4cast.scenario.result import Result
+from p4cast.result.model import Result
 
 
 class Metric(NamedTuple):

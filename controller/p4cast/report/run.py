@@ -7,11 +7,11 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from p4cast.files.write import write_whole
+from p4cast.render.page import render, write_csv
 from p4cast.report.map import Layer, Map
-from p4cast.report.page import render, write_csv
 from p4cast.report.sequence import sequence_chart
 from p4cast.report.tree import Tree, topology_of
-from p4cast.scenario.result import Crossing, Result, SendResult, StepResult
+from p4cast.result.model import Crossing, Result, SendResult, StepResult
 
 MOST_STEPS = 60
 

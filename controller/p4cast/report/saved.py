@@ -5,7 +5,7 @@ from pathlib import Path
 from p4cast.errors import InputError
 from p4cast.report.comparison import Comparison
 from p4cast.report.run import write_report
-from p4cast.scenario.result import Result
+from p4cast.result.model import Result
 
 
 def redraw(saved: Path, out: Path | None = None) -> Path:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from p4cast.report.page import COLOURS, render
-from p4cast.scenario.result import Crossing
+from p4cast.render.page import COLOURS, render
+from p4cast.result.model import Crossing
 
 _MOST_LANES = 20
 _MOST_ROWS = 80

@@ -8,10 +8,10 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from p4cast.render.page import duration
 from p4cast.report.commands import outputs
-from p4cast.report.page import duration
+from p4cast.result.model import Result, SendResult
 from p4cast.scenario.describe import listing
-from p4cast.scenario.result import Result, SendResult
 
 _MOST_COLUMNS = 6
 _MOST_ROWS = 14

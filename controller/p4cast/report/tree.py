@@ -5,7 +5,7 @@ from functools import cached_property
 
 import networkx as nx
 
-from p4cast.scenario.result import Result, SendResult
+from p4cast.result.model import Result, SendResult
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Topology
 

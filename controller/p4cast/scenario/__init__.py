@@ -1,1 +1,1 @@
-"""The scenario as data, its runner, the verdict and the result."""
+"""A scenario as data: its model, reading and writing it, and its schema."""

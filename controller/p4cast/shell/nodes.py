@@ -16,7 +16,7 @@ from mininet.cli import CLI
 from p4cast.engines.emulated.engine import EmulatedEngine
 from p4cast.errors import InputError, P4castError, RunError
 from p4cast.files.spec import unknown
-from p4cast.scenario.lab import Lab
+from p4cast.lab.lab import Lab
 from p4cast.shell import tools
 from p4cast.shell.pump import Pump
 from p4cast.shell.words import split

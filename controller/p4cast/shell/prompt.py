@@ -14,18 +14,18 @@ from rich.console import Console, RenderableType
 
 from p4cast.errors import InputError, RunError
 from p4cast.files.spec import unknown
+from p4cast.lab.groups import check_payload
+from p4cast.lab.lab import Lab
+from p4cast.lab.replay import check_capture
+from p4cast.render.page import duration
 from p4cast.report.commands import outputs
-from p4cast.report.page import duration
 from p4cast.report.summary import delivery
+from p4cast.result.model import Result
 from p4cast.runtime.entities import Entry, Replication, WriteError
 from p4cast.runtime.p4runtime_codec import Codec
 from p4cast.scenario.describe import describe
-from p4cast.scenario.groups import check_payload
-from p4cast.scenario.lab import Lab
 from p4cast.scenario.load import parse_step, step_to_data
 from p4cast.scenario.model import Close, Exec, Fail, Join, Leave, Replay, Restore, Send, Step
-from p4cast.scenario.replay import check_capture
-from p4cast.scenario.result import Result
 from p4cast.shell import tools, views
 from p4cast.shell.nodes import NodePrompt
 from p4cast.shell.words import USAGE, split, step_data

@@ -9,9 +9,9 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from p4cast.lab.lab import Lab
 from p4cast.runtime.entities import CPU_PORT, Entry, Lpm, Match, Range, Replication, Ternary
 from p4cast.runtime.p4runtime_codec import Codec, Field, Schema
-from p4cast.scenario.lab import Lab
 from p4cast.topology.network import IPV4_SPACE, IPV6_SPACE, Router
 
 _ADDRESS = re.compile(r"(^|[._])(address|addr|dst|src|source|group|sid|start|routers?)$", re.IGNORECASE)

@@ -12,7 +12,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from p4cast.files.write import write_whole
-from p4cast.report.page import plain, render, save_plot, write_csv
+from p4cast.render.page import plain, render, save_plot, write_csv
 from p4cast.studies.findings import Choices, Findings
 from p4cast.studies.rows import Rows
 from p4cast.studies.study import Study

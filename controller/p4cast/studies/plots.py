@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from p4cast.report.page import COLOURS, label
+from p4cast.render.page import COLOURS, label
 from p4cast.studies.findings import Choices, Lines, Plot
 
 _MARKERS = "osD^v<>Px"

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
+from p4cast.lab.stream import Standing
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.scenario.describe import listing
-from p4cast.scenario.stream import Standing
 from p4cast.switch.device import Hit
 from p4cast.trace.model import Copy, Trace
 

@@ -6,11 +6,11 @@ import networkx as nx
 
 from p4cast.engines.virtual import VirtualEngine
 from p4cast.errors import InputError, RunError
+from p4cast.lab.lab import Lab
+from p4cast.lab.runner import OnProgress, with_lab
+from p4cast.lab.stream import MAGIC, Standing, Stream
 from p4cast.scenario.describe import describe, listing
-from p4cast.scenario.lab import Lab
 from p4cast.scenario.model import Scenario, Send
-from p4cast.scenario.runner import OnProgress, with_lab
-from p4cast.scenario.stream import MAGIC, Standing, Stream
 from p4cast.schemes.common.headers import Legend
 from p4cast.trace.model import Copy, Trace
 from p4cast.trace.recorder import MAX_COPIES, Recorder, SwitchRecorder

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from p4cast.scenario.stream import Standing
+from p4cast.lab.stream import Standing
 from p4cast.switch.device import Hit
 from p4cast.topology.network import Hop
 

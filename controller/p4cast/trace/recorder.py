@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from p4cast.engines.virtual import VirtualEngine
+from p4cast.lab.lab import Lab
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.runtime.frames import is_icmp
-from p4cast.scenario.lab import Lab
 from p4cast.switch import Switch
 from p4cast.switch.device import Output, Process
 from p4cast.topology.network import Hop

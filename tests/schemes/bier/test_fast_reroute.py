@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 from scapy.layers.l2 import Ether
 
+from p4cast.lab.runner import run
 from p4cast.scenario.model import Fail, Join, Restore, Send, Wait
-from p4cast.scenario.runner import run
 from p4cast.schemes.bier.detours import detours
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader
 from tests.support.labs import ENGINES, copies, is_data, problems, record, scenario, virtual_lab

@@ -4,8 +4,8 @@ import pytest
 from scapy.layers.l2 import Ether
 
 from p4cast.errors import InputError
+from p4cast.lab.runner import run
 from p4cast.scenario.model import Fail, Join, Leave, Restore, Send
-from p4cast.scenario.runner import run
 from p4cast.schemes.bier.wire import BierHeader
 from p4cast.schemes.common.bift import bit_strings
 from tests.schemes.bier.rfc import FIGURE_1, FROM_A, headers

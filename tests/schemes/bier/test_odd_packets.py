@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
+from p4cast.lab.runner import with_lab
 from p4cast.scenario.model import Join, Send
-from p4cast.scenario.runner import with_lab
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader, bift_id
 from p4cast.schemes.common.packets import control_frame, dissect

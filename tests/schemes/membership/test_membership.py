@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from p4cast.engines.base import Membership
+from p4cast.lab.runner import with_lab
 from p4cast.scenario.model import Fail, Join, Leave, Restore, Wait
-from p4cast.scenario.runner import with_lab
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common import igmp
 from p4cast.schemes.common.igmp import Kind, Record

@@ -4,8 +4,8 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
+from p4cast.lab.runner import run
 from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, Send, Wait
-from p4cast.scenario.runner import run
 from p4cast.schemes import effects
 from p4cast.schemes.sdum.central import Controller
 from p4cast.schemes.sdum.options import GENERATIONS

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scapy.layers.inet import IP, UDP, fragment
 from scapy.layers.l2 import Ether
 
+from p4cast.lab.runner import run
 from p4cast.scenario.model import Fail, Join, Leave, Restore, Send, Wait
-from p4cast.scenario.runner import run
 from p4cast.schemes import effects
 from p4cast.schemes.common.packets import control_frame, datagram_in
 from p4cast.schemes.sem import wire

@@ -14,9 +14,9 @@ from scapy.layers.l2 import Ether
 
 from p4cast.engines.udp import accept
 from p4cast.errors import InputError
+from p4cast.lab.runner import with_lab
 from p4cast.runtime.checksum import ones_sum
 from p4cast.scenario.model import Close, Join, Leave, Send, Wait
-from p4cast.scenario.runner import with_lab
 from p4cast.schemes.source_multicast import addresses, wire
 from p4cast.schemes.source_multicast.addresses import Assembly, Malformed, Part, split
 from p4cast.schemes.source_multicast.message import Message

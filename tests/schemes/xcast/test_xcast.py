@@ -3,11 +3,11 @@ from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
 from p4cast.errors import InputError
+from p4cast.lab.lab import plan
+from p4cast.lab.runner import run
 from p4cast.runtime.checksum import ones_sum
-from p4cast.scenario.lab import plan
 from p4cast.scenario.load import load_scenario
 from p4cast.scenario.model import Fail, Join, Leave, Send, Wait
-from p4cast.scenario.runner import run
 from p4cast.schemes.xcast.wire import Xcast4
 from tests.support.labs import copies, is_data, problems, record, scenario, virtual_lab
 from tests.support.properties import check_failures, check_membership, seeds

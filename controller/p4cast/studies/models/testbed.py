@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from p4cast.engines.virtual import VirtualEngine
 from p4cast.errors import RunError
-from p4cast.scenario.lab import Lab
+from p4cast.lab.lab import Lab
 from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, Send, Wait
 from p4cast.studies.graph import Arc, Graph
 from p4cast.studies.models.footprint import Session

@@ -1,0 +1,1 @@
+"""A running network: its steps, its control plane, what was observed on it, and the verdict."""

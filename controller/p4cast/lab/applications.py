@@ -1,0 +1,144 @@
+"""The user's own traffic in a run: commands on hosts, their way into a group and out of it, and captures."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping
+from functools import partial
+from itertools import islice
+from typing import TYPE_CHECKING, Any, cast
+
+from p4cast.engines.base import Membership
+from p4cast.errors import MachineError
+from p4cast.lab.commands import Command, end_all
+from p4cast.lab.observer import Observer
+from p4cast.lab.replay import check_capture, replay
+from p4cast.lab.stream import MAGIC
+from p4cast.result.model import CommandResult
+from p4cast.scenario.model import Exec, Replay
+from p4cast.schemes.agent import Group
+from p4cast.schemes.base import Scheme
+from p4cast.schemes.effects import Count, Note
+
+if TYPE_CHECKING:
+    from p4cast.engines.emulated.engine import EmulatedEngine
+
+_NAMED_GROUPS = 1000  # with more, the variables would not fit in an environment
+_UDP_AT = {b"\x08\x00": 34, b"\x86\xdd": 54}  # by EtherType
+
+
+class Applications:
+    def __init__(self, observer: Observer, scheme: Scheme[Any], groups: Mapping[str, Group]) -> None:
+        self._observer, self._scheme, self._groups = observer, scheme, groups
+        self._plane, self._engine = observer.plane, observer.plane.engine
+        self._commands: list[Command] = []
+        self._relays: dict[str, int] = {}  # each group's port on its source's loopback
+        self._without_socket: set[tuple[str, int]] = set()  # members, by host and port
+
+    def do(self, step: Exec | Replay) -> None:
+        if isinstance(step, Replay):
+            check_capture(step.pcap, "replay")
+            replay(self._plane, step)
+        else:
+            command = Command(self._real(), step, self._observer.step, self.environment(step.host))
+            self._commands.append(command)
+            if step.background:
+                command.await_start()
+                return
+            try:
+                command.await_end()
+            except KeyboardInterrupt:
+                command.close()
+                raise
+            self._real().drain_relays()
+        self._await_arrival()
+
+    def finish(self) -> None:
+        """Wait for the output that is expected of background commands, and end them."""
+        for command in self._commands:
+            command.await_expected()
+        if self._commands:
+            end_all(self._real(), self._commands)
+
+    def close(self) -> None:
+        for command in self._commands:
+            command.close()
+
+    def results(self) -> list[CommandResult]:
+        return [command.result() for command in self._commands]
+
+    def environment(self, host: str) -> dict[str, str]:
+        """What a command on a host is told: P4CAST_VIDEO_PORT for the group `video`, and P4CAST_PORT for
+        the first group."""
+        told = {"P4CAST_PYTHON": sys.executable}
+        if sys.prefix != sys.base_prefix:
+            told["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
+        for group in islice(self._groups.values(), _NAMED_GROUPS):
+            facts = {"GROUP": group.channel.group, "SOURCE": group.channel.source, "PORT": group.port}
+            if group.source.name == host:
+                facts["RELAY"] = self._relay_port(group)
+            word = re.sub("[^A-Z0-9]", "_", group.name.upper())
+            for prefix in (f"P4CAST_{word}", *["P4CAST"] * (group.index == 0)):
+                for name, value in facts.items():
+                    told.setdefault(f"{prefix}_{name}", str(value))
+        return {**os.environ, **told}
+
+    def open_socket(self, host: str, group: Group, wanted: bool) -> None:
+        """Where the port is left to a program, what the host's link brings for it counts as received."""
+        if wanted:
+            membership = Membership(*group.channel) if self._scheme.delivery == "multicast" else None
+            self._engine.open_socket(host, group.port, membership)
+            return
+        if self._see_delivery not in self._observer.watchers:
+            self._observer.watchers.append(self._see_delivery)
+        self._without_socket.add((host, group.port))
+
+    def close_socket(self, host: str, group: Group) -> None:
+        if (host, group.port) in self._without_socket:
+            self._without_socket.remove((host, group.port))
+        else:
+            self._engine.close_socket(host, group.port)
+
+    def _see_delivery(self, hop: int, frame: bytes) -> None:
+        if frame.endswith(MAGIC) and (udp := _UDP_AT.get(frame[12:14])):
+            key = self._engine.network.hops[hop].target, int.from_bytes(frame[udp + 2 : udp + 4])
+            if key in self._without_socket:
+                self._observer.on_datagram(*key, frame[udp + 8 :])
+
+    def _real(self) -> "EmulatedEngine":
+        if not self._engine.isolated:
+            raise MachineError(
+                f"the {self._engine.name} engine has no real hosts, so it cannot run `exec` steps. "
+                "Use the mininet or the bmv2 engine."
+            )
+        return cast("EmulatedEngine", self._engine)
+
+    def _relay_port(self, group: Group) -> int:
+        if group.name not in self._relays:
+            self._relays[group.name] = self._real().open_relay(group.source.name, partial(self._relay, group))
+        return self._relays[group.name]
+
+    def _relay(self, group: Group, payload: bytes) -> None:
+        source = group.source.name
+        if len(payload) > (largest := self._scheme.max_payload(group)):
+            why = f'the relay of "{group.name}" dropped datagrams of more than {largest} bytes'
+            self._plane.do(source, [Count("too_large_to_relay"), Note(why)])
+        else:
+            self._plane.do(source, self._plane.hosts[source].on_data(self._engine.now(), group, payload))
+
+    def _await_arrival(self) -> None:
+        """These frames carry no mark, so wait until the links are quiet, or for the longest path."""
+        seen = True
+
+        def see(hop: int, frame: bytes) -> None:
+            nonlocal seen
+            seen = True
+
+        self._observer.watchers.append(see)
+        try:
+            for _ in range(len(self._engine.network.routers) + 2):
+                if seen:
+                    seen = False
+                    self._engine.advance()
+        finally:
+            self._observer.watchers.remove(see)

@@ -1,0 +1,81 @@
+"""Runs a scenario on an engine, in namespaces of its own where the engine needs them."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TypeVar
+
+from p4cast.engines.choice import choose_engine, engine_class, is_isolated
+from p4cast.errors import RunError
+from p4cast.lab.capture import Capture
+from p4cast.lab.lab import Lab, Progress, plan
+from p4cast.result.model import Result
+from p4cast.scenario.model import Exec, Scenario
+
+T = TypeVar("T")
+OnProgress = Callable[[Progress], None]
+
+
+def run(
+    scenario: Scenario,
+    engine: str = "auto",
+    *,
+    pcap: Path | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Take every step. If the run ends early, the result says why and holds what had been measured."""
+    return with_lab(scenario, play, engine, pcap=pcap, on_progress=on_progress)
+
+
+def play(lab: Lab) -> Result:
+    try:
+        for step in lab.scenario.steps:
+            lab.do(step)
+        return lab.finish()
+    except RunError as error:
+        return lab.result(str(error))
+    except KeyboardInterrupt:
+        return lab.result("interrupted").model_copy(update={"interrupted": True})
+
+
+def with_lab(
+    scenario: Scenario,
+    script: Callable[[Lab], T],
+    engine: str = "auto",
+    *,
+    pcap: Path | None = None,
+    on_progress: OnProgress | None = None,
+    interactive: bool = False,
+) -> T:
+    """Bring the scenario's network up, and call `script` with it in place of taking the steps.
+
+    On the Mininet engines it is called in another process, so it and what it returns must pickle.
+    """
+    name = choose_engine(
+        engine, switches=len(scenario.topology.switches), runs_commands=runs_commands(scenario)
+    ).name
+    if not is_isolated(name):
+        return _inside(scenario, script, name, pcap, emit=on_progress)
+    from p4cast.engines.isolation import run_isolated
+
+    plan(scenario)  # bad input is refused before anything starts
+    found: T = run_isolated(
+        _inside, scenario, script, name, pcap, on_event=on_progress, interactive=interactive
+    )
+    return found
+
+
+def runs_commands(scenario: Scenario) -> bool:
+    return any(isinstance(step, Exec) for step in scenario.steps)
+
+
+def _inside(
+    scenario: Scenario, script: Callable[[Lab], T], engine: str, pcap: Path | None, emit: OnProgress | None
+) -> T:
+    lab = Lab(scenario, engine_class(engine), emit)
+    with ExitStack() as stack:
+        if pcap:
+            capture = Capture(pcap, lab.network, lab.engine.now)
+            lab.observer.watchers.append(capture.add)
+            stack.callback(capture.flush)
+        return script(stack.enter_context(lab))

@@ -1,0 +1,142 @@
+"""Sends a trial's packets through a bench, one at a time and interleaved, and keeps every sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from random import Random
+from time import monotonic, perf_counter_ns, sleep
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from p4cast.errors import RunError
+from p4cast.latency.plan import Settings
+from p4cast.latency.record import Packet, Recording
+
+CLOCKS = ("queue", "switch", "wire")
+HISTOGRAMS = ("queue_histogram", "switch_histogram")  # these, and the next two, are include/timing.p4's
+BUCKETS = 1024
+BUCKET_US = 4
+_PROGRESS_PERIOD = 0.5
+
+
+class Copy(NamedTuple):
+    port: int
+    frame: bytes
+    wire_us: float
+
+    def stamps(self) -> tuple[int, int]:
+        """The time in the queue and from ingress to egress, which the switch wrote into the source MAC."""
+        return divmod(int.from_bytes(self.frame[7:12]), 1 << 20)
+
+
+class Bench(Protocol):
+    """A recording's devices, running, with nothing else attached."""
+
+    def shoot(self, packet: Packet, quiet: float) -> list[Copy]:
+        """The copies in the order that they left. Nothing here stirs for `quiet` seconds after sending."""
+
+    def read_register(self, device: int, name: str) -> list[int]: ...
+
+    def reset_register(self, device: int, name: str) -> None: ...
+
+
+class InProcessBench:
+    """Built-in switches on a real clock. With no wire, the third clock is the call that processes a frame."""
+
+    def __init__(self, recording: Recording) -> None:
+        began = perf_counter_ns()
+        self._switches = [d.built_in(lambda: (perf_counter_ns() - began) // 1000) for d in recording.devices]
+        self._ports = recording.devices[0].ports
+
+    def shoot(self, packet: Packet, quiet: float) -> list[Copy]:
+        process = self._switches[packet.device].process
+        began = perf_counter_ns()
+        output = process(packet.port, packet.frame)
+        took = (perf_counter_ns() - began) / 1000
+        return [Copy(port, frame, took) for port, frame in output if port <= self._ports]
+
+    def read_register(self, device: int, name: str) -> list[int]:
+        return self._switches[device].register(name)
+
+    def reset_register(self, device: int, name: str) -> None:
+        self._switches[device].reset_register(name)
+
+
+@dataclass
+class Samples:
+    times: NDArray[np.float64]  # microseconds by round, packet and clock, of each packet's last copy
+    sent: NDArray[np.float64]  # seconds since the warm-up, by round and packet
+    from_packets: NDArray[np.int64]  # the two histograms, of every copy's stamps
+    from_registers: NDArray[np.int64] | None = None  # None if the trial ended early
+    error: str | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+INTERRUPTED = "interrupted"
+
+
+def take_samples(
+    bench: Bench, recording: Recording, settings: Settings, on_progress: Callable[[int], None]
+) -> Samples:
+    """If it ends early, the samples hold the rounds that were complete, and say why."""
+    packets, devices = recording.packets, range(len(recording.devices))
+    shape = settings.packets, len(packets)
+    samples = Samples(np.zeros((*shape, len(CLOCKS))), np.zeros(shape), np.zeros((2, BUCKETS), np.int64))
+    shooter = _Shooter(bench, packets, settings, on_progress)
+    rounds = 0
+    try:
+        for _ in range(settings.warm_up):
+            shooter.round()
+        for device in devices:
+            for name in HISTOGRAMS:
+                bench.reset_register(device, name)
+        began = monotonic()
+        while rounds < settings.packets:
+            for index, sent, copies in shooter.round():
+                samples.sent[rounds, index] = sent - began
+                samples.times[rounds, index] = *copies[-1].stamps(), copies[-1].wire_us
+                for copy in copies:
+                    for clock, stamp in enumerate(copy.stamps()):
+                        samples.from_packets[clock, min(stamp // BUCKET_US, BUCKETS - 1)] += 1
+            rounds += 1
+        cells = [[bench.read_register(device, name) for name in HISTOGRAMS] for device in devices]
+        samples.from_registers = np.sum(cells, axis=0)
+    except RunError as error:
+        samples.error = str(error)
+    except KeyboardInterrupt:
+        samples.error = INTERRUPTED
+    samples.times, samples.sent = samples.times[:rounds], samples.sent[:rounds]
+    return samples
+
+
+class _Shooter:
+    def __init__(
+        self, bench: Bench, packets: Sequence[Packet], settings: Settings, on_progress: Callable[[int], None]
+    ) -> None:
+        self._bench, self._packets, self._interval = bench, packets, settings.interval
+        self._random, self._on_progress = Random(settings.seed), on_progress
+        self._due = self._told = monotonic()
+        self._sent = 0
+
+    def round(self) -> list[tuple[int, float, list[Copy]]]:
+        """Each packet once, in a new order, so that neither drift nor its forerunner favours a case."""
+        found = []
+        for index in self._random.sample(range(len(self._packets)), len(self._packets)):
+            packet = self._packets[index]
+            if (early := self._due - monotonic()) > 0:
+                sleep(early)
+            sent = monotonic()
+            # Waking a little late does not add up, and a stall is not made good with a burst.
+            self._due = max(self._due, sent - self._interval / 20) + self._interval
+            copies = self._bench.shoot(packet, self._interval / 2)
+            if (exits := tuple(sorted(copy.port for copy in copies))) != packet.exits:
+                raise RunError(
+                    f'case "{packet.case}": copies left by ports {list(exits)}, and not {list(packet.exits)}'
+                )
+            found.append((index, sent, copies))
+            self._sent += 1
+            if sent - self._told > _PROGRESS_PERIOD:
+                self._told = sent
+                self._on_progress(self._sent)
+        return found

@@ -1,0 +1,172 @@
+"""Gets a trial's packets and table entries from the scheme itself, by running it on the virtual engine.
+
+The switch under test is the hub of a star, and each case is a group whose source and receivers put the hub in
+that case's role. So one set of entries serves every case, and no scheme needs code for this.
+"""
+
+from collections.abc import Callable, Sequence
+from statistics import median_low
+from time import perf_counter_ns
+from typing import NamedTuple
+
+from p4cast.engines import udp
+from p4cast.engines.virtual import VirtualEngine
+from p4cast.errors import RunError
+from p4cast.lab.groups import check_payload
+from p4cast.lab.lab import Lab
+from p4cast.lab.stream import MAGIC
+from p4cast.latency.plan import BASELINE, CONTROL, Settings, Trial
+from p4cast.runtime.entities import CPU_PORT, Entity
+from p4cast.runtime.program import Program
+from p4cast.runtime.underlay import RouteTables, next_hops
+from p4cast.scenario.model import GroupSpec, Join, Scenario, Send
+from p4cast.schemes.latency import LatencyCase
+from p4cast.schemes.registry import scheme_class
+from p4cast.switch import Pipeline, Switch
+from p4cast.topology.model import Link, Topology
+from p4cast.topology.network import HOST_MTU, Family, Network
+from p4cast.topology.routes import Routes
+
+HUB = "hub"
+_ROUTING_SCHEME = "unicast"  # its program is the baseline of a scheme that has no routes
+_UPSTREAM, _LATECOMER = (
+    "far0",
+    "late",
+)  # a source behind the first neighbour; one more receiver behind the next
+_HEADERS = 14 + 40 + 8
+_CONTROLLER_SAMPLES = 200
+
+
+class Device(NamedTuple):
+    """A switch as it is to be set up, with timing on."""
+
+    program: Program
+    ports: int
+    entities: Sequence[Entity]
+
+    def built_in(self, clock: Callable[[], int] | None = None) -> Switch:
+        texts = self.program.json_path.read_text(), self.program.p4info_path.read_text()
+        switch = Switch(Pipeline.from_json(*texts), clock=clock)
+        switch.load(self.entities)
+        return switch
+
+
+class Packet(NamedTuple):
+    """One case's frame, and what must come of it."""
+
+    case: str
+    summary: str
+    device: int
+    port: int
+    frame: bytes
+    exits: tuple[int, ...] = ()  # a port for each copy, in order of number
+    packet_ins: int = 0
+    controller_us: tuple[float, ...] = ()  # what the scheme's agent takes over those, sample by sample
+
+
+class Recording(NamedTuple):
+    trial: Trial
+    network: Network
+    devices: list[Device]  # the scheme's, and then the baseline's if that is another
+    packets: list[Packet]
+
+
+def record(trial: Trial, settings: Settings) -> Recording:
+    with Lab(_scenario(trial), VirtualEngine) as lab:
+        network, hub = lab.network, lab.network.routers[HUB]
+        packets = [_capture(lab, case, settings.size) for case in trial.cases]
+        shared = [*next_hops(hub, timed=True)]
+        routed = [*shared, *RouteTables(network).entries(hub, Routes(network))]
+        own = lab.plane.reconcilers[HUB].entities()
+        devices = [
+            Device(lab.engine.program, len(hub.ports), (routed if lab.scheme.routed else shared) + own)
+        ]
+        summary = "plain IPv6 from one neighbour to another"
+        if not lab.scheme.routed:
+            devices.append(
+                Device(Program(scheme_class(_ROUTING_SCHEME).program).ready(), len(hub.ports), routed)
+            )
+            summary += f", through the {_ROUTING_SCHEME} program in a second switch"
+        size = median_low([len(packet.frame) for packet in packets] or [_HEADERS + settings.size])
+        plain = Packet(BASELINE, summary, len(devices) - 1, *_plain_ipv6(network, size))
+        packets[:0] = plain, plain._replace(case=CONTROL, summary="the same packet, to show the noise")
+        switches = [device.built_in() for device in devices]
+        return Recording(trial, network, devices, [_follow(lab, switches[p.device], p) for p in packets])
+
+
+def _scenario(trial: Trial) -> Scenario:
+    cases, kind = trial.cases, scheme_class(trial.scheme)
+    local = max([1, *(case.local + case.source_is_local for case in cases)])
+    onward = max([1, trial.ports - local - 1, *(case.onward for case in cases)])
+    spokes = [f"spoke{n}" for n in range(1 + onward)]
+    hosts = {f"near{n}": HUB for n in range(local)} | {f"far{n}": spoke for n, spoke in enumerate(spokes)}
+    family: Family | None = "ipv6" if "ipv6" in kind.families else None
+    return Scenario(
+        Topology(
+            (HUB, *spokes), tuple(Link(HUB, spoke) for spoke in spokes), hosts | {_LATECOMER: spokes[1]}
+        ),
+        {
+            case.name: GroupSpec(f"near{local - 1}" if case.source_is_local else _UPSTREAM, family)
+            for case in cases
+        },
+        scheme=trial.scheme,
+        options={trial.scheme: dict(cases[0].options if cases else ())},
+        name="latency",
+    )
+
+
+def _capture(lab: Lab, case: LatencyCase, size: int) -> Packet:
+    """Set the case's group up, send one packet, and keep the frame that reached the hub."""
+    group, send = lab.groups[case.name], Send(case.name, packets=1, size=size)
+    check_payload(send, group, lab.scheme, "--size")
+    towards_source = group.source.name if case.source_is_local else group.source.switch
+    port = lab.network.routers[HUB].port_to(towards_source)
+    frames: list[bytes] = []
+
+    def watch(hop: int, frame: bytes) -> None:
+        if hop == port.hop ^ 1:
+            frames.append(frame)
+
+    lab.observer.watchers.append(watch)
+    receivers = [f"near{n}" for n in range(case.local)] + [f"far{n + 1}" for n in range(case.onward)]
+    lab.do(Join(case.name, tuple(receivers)))
+    if case.message:
+        lab.do(Join(case.name, (_LATECOMER,)))
+    lab.do(send)
+    lab.observer.watchers.remove(watch)
+    for frame in frames:
+        if lab.scheme.describe(frame) == (case.message, False) if case.message else frame.endswith(MAGIC):
+            return Packet(case.name, case.summary, 0, port.number, frame)
+    raise RunError(
+        f'case "{case.name}" of {lab.scenario.scheme}: no {case.message or "data"} reached the switch'
+    )
+
+
+def _plain_ipv6(network: Network, size: int) -> tuple[int, bytes]:
+    """A UDP datagram of this size, and the hub's port at which it arrives."""
+    hub, source, target = network.routers[HUB], network.hosts[_UPSTREAM], network.hosts[_LATECOMER]
+    payload = bytes(max(0, min(size, HOST_MTU) - _HEADERS))
+    return hub.port_to(source.switch).number, udp.build(source, hub.mac, 9, target.ipv6, 9, payload)
+
+
+def _follow(lab: Lab, switch: Switch, packet: Packet) -> Packet:
+    output = switch.process(packet.port, packet.frame)
+    exits = tuple(sorted(port for port, _ in output if 0 < port <= len(lab.network.routers[HUB].ports)))
+    if not exits:
+        raise RunError(f'case "{packet.case}" of {lab.scenario.scheme}: the switch forwards no copy to time')
+    handed_up = [frame for port, frame in output if port == CPU_PORT]
+    times = tuple(_controller_time(lab, handed_up) for _ in range(_CONTROLLER_SAMPLES if handed_up else 0))
+    return packet._replace(exits=exits, packet_ins=len(handed_up), controller_us=times)
+
+
+def _controller_time(lab: Lab, packet_ins: Sequence[bytes]) -> float:
+    """Real microseconds that the agent takes to decide. Its effects are not carried out."""
+    router, central, now = lab.plane.routers.get(HUB), lab.plane.central, lab.engine.now()
+    began = perf_counter_ns()
+    for data in packet_ins:
+        port, frame = int.from_bytes(data[:2]), data[2:]
+        if router:
+            list(router.on_packet(now, port, frame))
+        elif central:
+            list(central.on_packet(now, HUB, port, frame))
+    return (perf_counter_ns() - began) / 1000

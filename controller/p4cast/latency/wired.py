@@ -1,0 +1,155 @@
+"""The bench of the `bmv2` and `mininet` engines: their switch process, with a veth pair on each port.
+
+It has no host, agent, probe or link observer, so the packet being timed is all that the switch has to do, and
+no state expires. Use it inside `isolation.run_isolated`.
+"""
+
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from time import monotonic, sleep
+from typing import Self
+
+from p4cast.engines.emulated import linux
+from p4cast.engines.emulated.engine import EmulatedEngine
+from p4cast.engines.emulated.loop import Clock, Loop
+from p4cast.engines.emulated.pace import PATIENCE
+from p4cast.engines.emulated.switches import SwitchProcess
+from p4cast.engines.isolation import is_isolated
+from p4cast.latency.bench import Copy
+from p4cast.latency.record import Packet, Recording
+from p4cast.runtime.p4runtime_client import Config
+from p4cast.runtime.thrift_client import ThriftClient
+from p4cast.topology.network import LINK_MTU
+
+_ALL_PROTOCOLS = 3
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("ll")
+
+
+class WiredBench:
+    def __init__(self, recording: Recording, engine: type[EmulatedEngine]) -> None:
+        if not is_isolated():
+            raise RuntimeError("this bench changes the network it is in: use run_isolated")
+        self._devices = recording.devices
+        # It is never started, and only says which program a switch is.
+        self.engine = engine(recording.network, self._devices[0].program, 0, None)  # type: ignore[arg-type]
+        self._switches: list[SwitchProcess] = []
+        self._ports = {
+            _near(number, port): port
+            for number, device in enumerate(self._devices)
+            for port in range(1, device.ports + 1)
+        }
+        self._awaited = 0  # packet-ins
+
+    def __enter__(self) -> Self:
+        with ExitStack() as undo:
+            self._make_links()
+            self._loop = Loop(Clock())
+            undo.callback(self._end_switches)
+            self._start_switches()
+            self._sender = undo.enter_context(linux.frame_sender())
+            self._tap = undo.enter_context(
+                socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
+            )
+            linux.enlarge_buffer(self._tap)
+            self._tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            self._tap.settimeout(1)
+            self._undo = undo.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    def shoot(self, packet: Packet, quiet: float) -> list[Copy]:
+        """Both timestamps are the kernel's, at the switch's own interfaces, so it does not matter when they
+        are read. Sleeping meanwhile leaves the processors to the switch."""
+        switch = self._switches[packet.device]
+        self._discard_waiting()
+        self._sender.sendto(packet.frame, (_far(_near(packet.device, packet.port)), 0))
+        if quiet:
+            sleep(quiet)
+        copies: list[Copy] = []
+        arrived, deadline = 0, monotonic() + PATIENCE
+        while len(copies) < len(packet.exits):
+            try:
+                frame, stamps, _, (name, _, direction, *_) = self._tap.recvmsg(LINK_MTU + 14, 64)
+            except TimeoutError:
+                self._loop.dispatch()  # it raises if the switch has died
+                if monotonic() > deadline:
+                    switch.fail(f'has not forwarded a packet of case "{packet.case}"', patience=0)
+                continue
+            if name in self._ports:
+                seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+                when = seconds * 10**9 + nanoseconds
+                if direction == socket.PACKET_OUTGOING:
+                    copies.append(Copy(self._ports[name], frame, (when - arrived) / 1000))
+                else:
+                    arrived = when
+        self._awaited += packet.packet_ins
+        self._serve_until(lambda: self._awaited <= 0, switch, f'has not handed up case "{packet.case}"')
+        return sorted(copies, key=lambda copy: copy.wire_us)
+
+    def read_register(self, device: int, name: str) -> list[int]:
+        return self._switches[device].on_register(ThriftClient.read_register, name)
+
+    def reset_register(self, device: int, name: str) -> None:
+        self._switches[device].on_register(ThriftClient.reset_register, name)
+
+    def _discard_waiting(self) -> None:
+        """The tap also sees the loopback, whose gRPC and Thrift must not fill it."""
+        self._tap.setblocking(False)
+        with suppress(BlockingIOError):
+            while True:
+                self._tap.recv(1)
+        self._tap.settimeout(1)
+
+    def _make_links(self) -> None:
+        linux.allow_many_files()
+        linux.set_network({"ipv6/conf/default/disable_ipv6": 1})
+        ends = [end for near in self._ports for end in (near, _far(near))]
+        shape = f"mtu {LINK_MTU} numtxqueues 1 numrxqueues 1"
+        pairs = (
+            f"link add name {near} {shape} type veth peer name {_far(near)} {shape}" for near in self._ports
+        )
+        linux.Batch(
+            "ip", ["link set lo up", *pairs, *(f"link set dev {end} arp off up" for end in ends)]
+        ).wait()
+        linux.turn_offloads_off(ends)
+
+    def _start_switches(self) -> None:
+        command, extra = self.engine.command()
+        for number, device in enumerate(self._devices):
+            ports = {port: _near(number, port) for port in range(1, device.ports + 1)}
+            name = device.program.source.stem
+            self._switches.append(switch := SwitchProcess(name, number, ports, command, extra, self._loop))
+            config = Config(device.program.p4info_path.read_text(), device.program.json_path.read_bytes())
+            self._loop.spawn(switch.bring_up(config, device.entities, self._on_packet_in))
+            self._serve_until(lambda: self._switches[-1].ready, switch, "has not come up")
+
+    def _end_switches(self) -> None:
+        self._loop.close(*(switch.client.close() for switch in self._switches if hasattr(switch, "client")))
+        for switch in self._switches:
+            switch.close()
+
+    def _on_packet_in(self, port: int, frame: bytes) -> None:
+        self._awaited -= 1
+        self._loop.post(lambda: None)
+
+    def _serve_until(self, done: Callable[[], bool], switch: SwitchProcess, complaint: str) -> None:
+        deadline = monotonic() + PATIENCE
+        while not done():
+            with self._loop.deferring_interrupts():
+                self._loop.wait()
+            self._loop.dispatch()
+            if not done() and monotonic() > deadline:
+                switch.fail(f"{complaint} in {PATIENCE:g} s", patience=0)
+
+
+def _near(device: int, port: int) -> str:
+    return f"s{device}-eth{port}"
+
+
+def _far(near: str) -> str:
+    return f"{near}-far"

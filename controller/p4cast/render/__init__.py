@@ -1,0 +1,1 @@
+"""Terminal output, tables, plots, CSV files and page templates, for every tool."""

@@ -1,0 +1,1 @@
+"""What a run observed, as `result.json` holds it."""

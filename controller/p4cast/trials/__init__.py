@@ -1,0 +1,1 @@
+"""Running many jobs, and summarising their figures with confidence intervals."""
