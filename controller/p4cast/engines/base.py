@@ -6,7 +6,8 @@ inside `run_until` and `advance`, and an exception in one of them comes out of t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from math import inf
+from typing import ClassVar, Literal, NamedTuple, Protocol
 
 from p4cast.runtime.entities import Entity, Entry, Update
 from p4cast.runtime.program import Program
@@ -22,6 +23,23 @@ class Listener(Protocol):
 
     def on_datagram(self, host: str, port: int, payload: bytes) -> None:
         """A UDP socket opened by `open_socket` received this."""
+
+
+class _NoListener:
+    def on_link(self, hop: int, frame: bytes) -> None:
+        pass
+
+    def on_packet_in(self, switch: str, port: int, frame: bytes) -> None:
+        pass
+
+    def on_datagram(self, host: str, port: int, payload: bytes) -> None:
+        pass
+
+
+DropCause = Literal["link_loss", "queue", "link_down"]
+DropWatcher = Callable[[int, bytes, DropCause], None]
+"""It is told the hop, the frame and the cause when the engine itself drops a frame. A frame that is sent
+into a link that has already failed may be dropped without a word."""
 
 
 class Handle(Protocol):
@@ -40,12 +58,20 @@ class Engine(ABC):
     max_switches: ClassVar[int]
     isolated: ClassVar[bool] = False  # must run in namespaces of its own: see engines.isolation
 
-    def __init__(self, network: Network, program: Program, seed: int, listener: Listener) -> None:
+    def __init__(
+        self, network: Network, program: Program, seed: int, listener: Listener | None = None
+    ) -> None:
         self.network = network
         self.program = program
         self.seed = seed
-        self.listener = listener
+        self.listener: Listener = listener or _NoListener()
+        self.on_drop: DropWatcher = lambda hop, frame, cause: None
         self.warnings: list[str] = []  # what was asked for and could not be applied
+
+    def listen(self, listener: Listener, on_drop: DropWatcher) -> None:
+        """Say who is told of frames. Call it before `start`."""
+        self.listener = listener
+        self.on_drop = on_drop
 
     @abstractmethod
     def start(self, entities: Callable[[str], Iterable[Entity]]) -> None:
@@ -68,11 +94,22 @@ class Engine(ABC):
     def run_until(self, done: Callable[[], bool], deadline: float) -> bool:
         """Run until `done()` holds, and say whether it did before `now()` reached the deadline."""
 
+    def sleep_until(self, when: float) -> None:
+        """Run until `now()` has reached this time."""
+        self.run_until(lambda: False, when)
+
     @abstractmethod
-    def advance(self) -> None:
-        """Run until the listener has heard of every frame now under way reaching its next stop.
+    def advance(self, deadline: float = inf) -> bool:
+        """Run until the listener has heard of every frame now under way reaching its next stop, and say
+        whether that happened before the deadline.
 
         So when no frame of some kind is reported during one call, none of that kind is left in the network.
+        """
+
+    def flush_switches(self) -> None:  # noqa: B027
+        """Run until every frame that is now inside a switch has come out of it, or has been dropped by it.
+
+        There is nothing to wait for where a switch handles a frame in no time.
         """
 
     @abstractmethod

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
+from math import inf
 from random import Random
 
 from p4cast.engines import udp
@@ -59,7 +60,9 @@ class VirtualEngine(Engine):
     name = "virtual"
     max_switches = 2000
 
-    def __init__(self, network: Network, program: Program, seed: int, listener: Listener) -> None:
+    def __init__(
+        self, network: Network, program: Program, seed: int, listener: Listener | None = None
+    ) -> None:
         super().__init__(network, program, seed, listener)
         self.meddler: Meddler | None = None
         self._random = Random(seed)
@@ -122,10 +125,14 @@ class VirtualEngine(Engine):
                     self._process(target.node, target.port, frame)
                 else:
                     self._receive(target.hop.target, frame)
+            else:
+                self.on_drop(target.index, frame, "link_down")
         return True
 
-    def advance(self) -> None:
-        self.run_until(bool, max(self._now, self._horizon))
+    def advance(self, deadline: float = inf) -> bool:
+        horizon = max(self._now, self._horizon)
+        self.run_until(bool, min(horizon, deadline))
+        return horizon <= deadline
 
     def transit_time(self) -> float:
         delays = sorted((wire.delay for wire in self._wires if wire.hop.link), reverse=True)
@@ -191,7 +198,10 @@ class VirtualEngine(Engine):
         )
 
     def _transmit(self, wire: _Wire, frame: bytes) -> None:
-        if not wire.up or len(frame) > wire.largest or (wire.loss and self._random.random() < wire.loss):
+        if not wire.up or len(frame) > wire.largest:
+            return
+        if wire.loss and self._random.random() < wire.loss:
+            self.on_drop(wire.index, frame, "link_loss")
             return
         arrival = self._now + wire.delay
         if wire.bandwidth:

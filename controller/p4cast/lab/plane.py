@@ -20,7 +20,18 @@ from p4cast.schemes.agent import (
     Underlay,
 )
 from p4cast.schemes.base import Scheme
-from p4cast.schemes.effects import Cancel, Count, Effect, Effects, Install, Note, Send, SendDatagram, Timer
+from p4cast.schemes.effects import (
+    Cancel,
+    Changed,
+    Count,
+    Effect,
+    Effects,
+    Install,
+    Note,
+    Send,
+    SendDatagram,
+    Timer,
+)
 from p4cast.topology.routes import Routes
 
 CENTRAL = "(controller)"
@@ -75,6 +86,8 @@ class _Driver:
                 if self._wanted.get(item.key) is item:
                     when = self._engine.now() + item.delay
                     self._armed[item.key] = self._engine.call_at(when, partial(self._fire, item))
+            elif isinstance(item, Changed):
+                self._plane.stir()
             elif isinstance(item, Count):
                 self._plane.counters.setdefault(self.name, Counter())[item.name] += 1
             elif isinstance(item, Note):

@@ -34,7 +34,7 @@ class WiredBench:
             raise RuntimeError("this bench changes the network it is in: use run_isolated")
         self._devices = recording.devices
         # It is never started, and only says which program a switch is.
-        self.engine = engine(recording.network, self._devices[0].program, 0, None)  # type: ignore[arg-type]
+        self.engine = engine(recording.network, self._devices[0].program, 0, None)
         self._switches: list[SwitchProcess] = []
         self._ports = {
             _near(number, port): port

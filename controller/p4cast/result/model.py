@@ -1,6 +1,7 @@
 """What a run observed, as `result.json` holds it. Fields may be added to format 1; none changes meaning."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from textwrap import shorten
 from typing import Any, Literal
@@ -9,6 +10,40 @@ from pydantic import BaseModel, ValidationError
 
 from p4cast.errors import InputError
 from p4cast.files.write import write_whole
+
+Cause = Literal[
+    "link_loss", "queue", "cut_off", "joining", "leaving", "repairing", "switching", "unexplained"
+]
+"""Why a member did not get a packet that it was owed."""
+
+NOT_JUDGED: tuple[Cause, ...] = ("cut_off", "joining", "leaving", "repairing", "switching")
+"""The causes by which a change or a partition excuses a packet."""
+
+
+class Account(BaseModel):
+    """What became of the packets that one member was owed. `owed` is `delivered` plus the sum of `lost`."""
+
+    owed: int
+    delivered: int
+    lost: dict[Cause, int] = {}  # only the causes that took a packet
+
+
+class Delivery(BaseModel):
+    """The sum of the accounts of every member in every send."""
+
+    owed: int
+    delivered: int
+    judged: int  # the owed packets, less those lost to a cause in NOT_JUDGED
+
+
+class Expiry(BaseModel):
+    """Soft state that an agent gave up, because no refresh came within the hold time."""
+
+    at_ms: float
+    node: str  # the switch or the host that held the state, or "(controller)"
+    state: str  # what it was, in words
+    refreshed_ms: float  # when the last refresh arrived
+    lost_refreshes: dict[str, int] = {}  # the refreshes that links dropped after that, by link
 
 
 class Traffic(BaseModel):
@@ -30,6 +65,7 @@ class SendResult(BaseModel):
     ok: bool = True
     sent: int
     received: dict[str, int]  # distinct intact packets at each socket
+    account: dict[str, Account] = {}  # by member
     expected: dict[str, int] = {}  # packets sent while the host was a settled member within reach
     missing: dict[str, int] = {}  # of those
     duplicates: int
@@ -38,6 +74,7 @@ class SendResult(BaseModel):
     cut_off: dict[str, int] = {}  # packets sent while the source could not reach the member
     transient: dict[str, Transient] = {}
     links: dict[str, Traffic]
+    failed_links: list[tuple[str, str]] = []  # those that were down at any time during the send
     state: dict[str, dict[str, int]]
     outage_ms: dict[str, float]
     problems: list[str] = []  # why `ok` is false
@@ -118,6 +155,7 @@ class Result(BaseModel):
     scheme: str
     error: str | None = None  # what ended the run early
     interrupted: bool = False
+    delivery: Delivery | None = None  # None in a result that was saved without accounts
     sends: list[SendResult]
     control: Control
     steps: list[StepResult] = []
@@ -125,6 +163,7 @@ class Result(BaseModel):
     commands: list[CommandResult] = []
     state: dict[str, dict[str, dict[str, int]]] = {}  # at the end: group, switch, kind
     counters: dict[str, dict[str, int]] = {}  # by switch or host: P4's counters and the agents'
+    expiries: list[Expiry] = []  # the first thousand
     notes: list[str] = []
     warnings: list[str] = []
     overload: dict[str, int] = {}  # frames that the machine dropped, by where
@@ -134,6 +173,14 @@ class Result(BaseModel):
     options: dict[str, Any] = {}
     versions: dict[str, str] = {}
     scenario: dict[str, Any] = {}
+
+    def lost(self) -> dict[Cause, int]:
+        """The owed packets that were not delivered, by cause, with the largest first."""
+        total: Counter[Cause] = Counter()
+        for send in self.sends:
+            for account in send.account.values():
+                total.update(account.lost)
+        return dict(total.most_common())
 
     def problems(self) -> list[str]:
         """Why `ok` is false."""

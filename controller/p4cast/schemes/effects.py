@@ -49,13 +49,16 @@ class Timer:
     """Call `then(now)` once, after `delay` seconds, in place of any timer with this key.
 
     The network has not settled while a `pending` timer runs, so retries must be bounded: go on with
-    `periodic` ones. An `expiry` timer is a hold time that refreshes keep putting off.
+    `periodic` ones. An `expiry` timer is a hold time that refreshes keep putting off. Its `state` names
+    what expires, as words among channels and addresses: `("subscription of", address, "to", channel)`. A run
+    that loses packets after the timer has fired reports it in these words, with names for the addresses.
     """
 
     key: Hashable
     delay: float
     then: Callable[[float], "Effects"]
     kind: Literal["pending", "periodic", "expiry"] = "pending"
+    state: tuple[object, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,5 +80,11 @@ class Note:
     text: str
 
 
-Effect = Install | Send | SendDatagram | Timer | Cancel | Count | Note
+@dataclass(frozen=True, slots=True)
+class Changed:
+    """What the agent does with data has changed, although no table was written: a source's list of receivers,
+    for example. The network has not settled before this moment."""
+
+
+Effect = Changed | Install | Send | SendDatagram | Timer | Cancel | Count | Note
 Effects = Iterable[Effect]

@@ -90,6 +90,16 @@ class Hop(NamedTuple):
         return f"{self.source}>{self.target}"
 
 
+def reverse(hop: int) -> int:
+    """The other direction of the same link. The two stand side by side in `Network.hops`."""
+    return hop ^ 1
+
+
+def link_of(hop: int) -> int:
+    """The hop that stands for a link in both directions: the first of the two."""
+    return hop & ~1
+
+
 class Network:
     """A switch's ports count from 1: first its hosts, then its links, each in the topology's order."""
 
@@ -127,10 +137,18 @@ class Network:
             else None
         )
 
+    def hop_name(self, hop: int) -> str:
+        """The hop's key in a result, such as `s1>s2`. No two hops have the same."""
+        return str(self.hops[hop])
+
     def uplink(self, host: str) -> int:
         """The hop from a host to its switch."""
         node = self.hosts[host]
         return self.routers[node.switch].ports[node.port].hop ^ 1
+
+    def downlink(self, host: str) -> int:
+        """The hop from a host's switch to the host."""
+        return reverse(self.uplink(host))
 
     def _add_routers(self) -> None:
         switches = self.topology.switches

@@ -4,7 +4,7 @@ import platform
 import sys
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from math import inf
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ from p4cast.engines.emulated.fabric import Fabric
 from p4cast.engines.emulated.loop import Clock, Loop
 from p4cast.engines.emulated.pace import PATIENCE, Pace
 from p4cast.engines.emulated.switches import SwitchProcess
-from p4cast.engines.emulated.traffic import Traffic
+from p4cast.engines.emulated.traffic import Traffic, Waits
 from p4cast.engines.isolation import is_isolated
 from p4cast.errors import InputError
 from p4cast.runtime.entities import MAX_GROUP_ID, Entity, Entry, Replication, Update, WriteError
@@ -39,7 +39,9 @@ class EmulatedEngine(Engine):
     max_switches = MININET_SWITCHES
     isolated = True
 
-    def __init__(self, network: Network, program: Program, seed: int, listener: Listener) -> None:
+    def __init__(
+        self, network: Network, program: Program, seed: int, listener: Listener | None = None
+    ) -> None:
         super().__init__(network, program, seed, listener)
         self.switches: dict[str, SwitchProcess] = {}
         self._clock = Clock()
@@ -71,7 +73,9 @@ class EmulatedEngine(Engine):
         for name, router in self.network.routers.items():
             ports = {port: self._fabric.interface(name, port) for port in router.ports}
             self.switches[name] = SwitchProcess(name, router.index, ports, command, extra, self._loop)
-        self._traffic = Traffic(self._fabric, self._loop, self.seed, self.listener, self._packet_out)
+        self._traffic = Traffic(
+            self._fabric, self._loop, self.seed, self.listener, self.on_drop, self._packet_out
+        )
         self._undo.callback(self._traffic.close)
         self.pace = Pace(self._loop, self._traffic, self.switches)
         self._running = True
@@ -103,10 +107,11 @@ class EmulatedEngine(Engine):
         with self._loop.deferring_interrupts():
             return self.pace.run_until(done, deadline)
 
-    def advance(self) -> None:
-        for condition in self._traffic.flush(self._passes):
-            self.run_until(condition, inf)
-        self._loop.dispatch()
+    def advance(self, deadline: float = inf) -> bool:
+        return self._wait_for(self._traffic.flush(self._passes), deadline)
+
+    def flush_switches(self) -> None:
+        self._wait_for(self._traffic.flush_switches(self._passes), inf)
 
     def transit_time(self) -> float:
         return self.pace.hidden_time() + self._traffic.relay.transit_time()
@@ -205,6 +210,14 @@ class EmulatedEngine(Engine):
 
     def versions(self) -> dict[str, str]:
         return {"mininet": MININET_VERSION, "linux": platform.release()}
+
+    def _wait_for(self, waits: Waits, deadline: float) -> bool:
+        with closing(waits):
+            for condition in waits:
+                if not self.run_until(condition, deadline):
+                    return False
+        self._loop.dispatch()
+        return True
 
     def _await_switches(self) -> None:
         starting = list(self.switches.values())

@@ -102,6 +102,9 @@ class Probes:
         answered = self.ask(self.loaded)
         return switches, lambda: answered() and _all_answered(unanswered)
 
+    def mark_unflushed(self, switches: Iterable[str]) -> None:
+        self._unflushed.update(switches)
+
     def exits(self, switches: Iterable[str], down: set[int]) -> list[Lane]:
         """A lane out of each of their egress queues: to a host where there is one, which hands nothing up."""
         chosen: dict[tuple[str, int], Lane] = {}

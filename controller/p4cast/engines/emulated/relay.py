@@ -10,14 +10,18 @@ from itertools import count
 from math import inf
 from random import Random
 
+from p4cast.engines.base import DropWatcher
 from p4cast.topology.network import Network
 
 
 class Relay:
-    def __init__(self, network: Network, seed: int, deliver: Callable[[int, bytes], None]) -> None:
+    def __init__(
+        self, network: Network, seed: int, deliver: Callable[[int, bytes], None], on_drop: DropWatcher
+    ) -> None:
         self._links = [hop.link for hop in network.hops]
         self._random = Random(seed)
         self._deliver = deliver
+        self._on_drop = on_drop
         self._order = count()
         self._frames: list[tuple[float, int, int, bytes]] = []
         self._busy_until = [0.0] * len(network.hops)
@@ -28,7 +32,10 @@ class Relay:
 
     def take(self, hop: int, frame: bytes, now: float) -> None:
         link = self._links[hop]
-        if not link or (link.loss and self._random.random() < link.loss):
+        if not link:
+            return
+        if link.loss and self._random.random() < link.loss:
+            self._on_drop(hop, frame, "link_loss")
             return
         sent = now
         if link.bandwidth:

@@ -1,10 +1,10 @@
 """Frames on their way: who is told of them, how fast they are let in, and when they have arrived."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from math import inf
 
-from p4cast.engines.base import Listener, Membership
+from p4cast.engines.base import DropWatcher, Listener, Membership
 from p4cast.engines.emulated import linux
 from p4cast.engines.emulated.fabric import AT_HOST, AT_RELAY, AT_SWITCH, Fabric, is_shaped
 from p4cast.engines.emulated.hosts import Hosts
@@ -18,6 +18,9 @@ _LEAST_RING = 8192
 _REPORT_WAIT = 0.1
 _IGMP, _MLD = b"\x01\x00\x5e\x00\x00\x16", b"\x33\x33\x00\x00\x00\x16"  # the MACs that reports go to
 
+Waits = Generator[Callable[[], bool], None, None]
+"""Conditions to wait for, one after the other."""
+
 
 class Traffic:
     def __init__(
@@ -26,16 +29,18 @@ class Traffic:
         loop: Loop,
         seed: int,
         listener: Listener,
+        on_drop: DropWatcher,
         packet_out: Callable[[str, int, bytes], None],
     ) -> None:
         self._fabric, self._network, self._clock = fabric, fabric.network, loop.clock
         self._listener, self._packet_out = listener, packet_out
+        self._on_drop = on_drop
         self._feeders = [(fabric.feeder(hop), 0) for hop in range(len(self._network.hops))]
         self._injector = linux.frame_sender()
         self.tap = Tap(max(_LEAST_RING, WINDOW * len(self._network.hops)))
         loop.watch(self.tap.fileno(), self.drain)
         self.hosts = Hosts(fabric, loop, listener.on_datagram)
-        self.relay = Relay(self._network, seed, self._relayed)
+        self.relay = Relay(self._network, seed, self._relayed, on_drop)
         self.probes = Probes(self._network, loop.clock, self._inject, packet_out)
         self.down: set[int] = set()  # hops
         self.held: deque[tuple[float, Callable[[], None]]] = deque()
@@ -137,19 +142,29 @@ class Traffic:
             else:
                 return
 
-    def flush(self, passes: int) -> Iterator[Callable[[], bool]]:
+    def flush(self, passes: int) -> Waits:
         """What to wait for, in turn, until every frame now under way is at its next stop."""
+        yield from self.flush_switches(passes)
+        horizon = self.relay.horizon
+        yield lambda: self.relay.next_arrival() > horizon
+
+    def flush_switches(self, passes: int) -> Waits:
+        """What to wait for, in turn, until every frame now at a host or in a switch has left it."""
         sent = self._released + len(self.held)
         yield lambda: self._released >= sent and (not self._reports or self._clock.now() > self._reports_due)
         self._reports.clear()
         self.drain()
         switches, entered = self.probes.ask_entries()
-        yield entered
-        for _ in range(passes):
-            lanes = self.probes.exits(switches, self.down)
-            yield self.probes.ask(lanes + [self.probes.streams[switch] for switch in switches if passes > 1])
-        horizon = self.relay.horizon
-        yield lambda: self.relay.next_arrival() > horizon
+        try:
+            yield entered
+            for _ in range(passes):
+                lanes = self.probes.exits(switches, self.down)
+                if passes > 1:
+                    lanes += [self.probes.streams[switch] for switch in switches]
+                yield self.probes.ask(lanes)
+        except GeneratorExit:  # the caller stopped waiting, so the next flush must take these switches too
+            self.probes.mark_unflushed(switches)
+            raise
 
     def _expect_reports(self, host: str, membership: Membership) -> None:
         """A few milliseconds after a socket joins or leaves, Linux sends one IGMP report, or two of MLD."""
@@ -163,7 +178,9 @@ class Traffic:
             del self._reports[hop]
 
     def _relayed(self, hop: int, frame: bytes) -> None:
-        if hop not in self.down:
+        if hop in self.down:
+            self._on_drop(hop, frame, "link_down")
+        else:
             self._inject(hop, frame)
 
     def _inject(self, hop: int, frame: bytes) -> None:

@@ -20,7 +20,7 @@ from p4cast.schemes.common.packets import (
     dissect,
 )
 from p4cast.schemes.common.repeat import repeat
-from p4cast.schemes.effects import Cancel, Effects, Send, Timer
+from p4cast.schemes.effects import Cancel, Changed, Effects, Send, Timer
 from p4cast.schemes.options import Options
 from p4cast.topology.network import Address, Node
 
@@ -169,4 +169,4 @@ class Roster:
             del self._members[channel][member]
             if not self._members[channel]:
                 del self._members[channel]
-        return self._on_change(channel)
+        return (Changed(), *self._on_change(channel))
