@@ -1,5 +1,6 @@
-"""Saying a thing again until it is answered."""
+"""Sending a message again: retransmission until it is acknowledged, and refreshes after that."""
 
+import math
 from collections.abc import Callable, Hashable
 
 from p4cast.schemes.effects import Effects, Timer
@@ -7,26 +8,64 @@ from p4cast.schemes.options import Options
 
 QUICK_TRIES = 4
 
+SendMessage = Callable[[bool], Effects]
+"""Sends one copy of a message. The argument says whether to mark the copy as periodic."""
+
 
 def repeat(
     key: Hashable,
     options: Options,
-    say: Callable[[bool], Effects],
+    say: SendMessage,
     *,
     forever: bool = True,
-    tries: int = QUICK_TRIES,
+    tries: float = QUICK_TRIES,
     wanted: Callable[[], bool] = lambda: True,
+    interval: float | None = None,
+    deadline: float = math.inf,
+    give_up: Callable[[float], Effects] = lambda now: (),
 ) -> Effects:
-    """Call `say(periodic)` now, and again until `Cancel(key)` or another timer of that key ends it.
+    """Send a message now, and retransmit it until `Cancel(key)` or another timer with that key stops it.
 
-    The first few tries come `retry` apart and keep the network from settling. The other end may be cut off,
-    so later ones are periodic, `refresh` apart, or else there are none. It also ends once it is not `wanted`.
+    The first `tries` copies are `interval` apart (`options.retry` by default), and the network does not count
+    as settled meanwhile. The other end may be cut off, so any later copies are periodic and `options.refresh`
+    apart.
+
+    Args:
+        say: sends one copy.
+        forever: False stops after the first `tries` copies.
+        wanted: is asked before each copy, and stops the retransmission by returning False.
+        deadline: the time after which no copy is retransmitted. `give_up(now)` is then called, once.
     """
-    if (tries <= 0 and not forever) or not wanted():
-        return
-    yield from say(tries <= 0)
+    quick_interval = options.retry if interval is None else interval
 
-    def again(now: float) -> Effects:
-        return repeat(key, options, say, forever=forever, tries=tries - 1, wanted=wanted)
+    def attempt(tries_left: float) -> Effects:
+        periodic = tries_left <= 0
+        if (periodic and not forever) or not wanted():
+            return
+        yield from say(periodic)
 
-    yield Timer(key, options.retry, again) if tries > 0 else Timer(key, options.refresh, again, "periodic")
+        def on_timeout(now: float) -> Effects:
+            return give_up(now) if now > deadline else attempt(tries_left - 1)
+
+        if periodic:
+            yield Timer(key, options.refresh, on_timeout, "periodic")
+        else:
+            yield Timer(key, quick_interval, on_timeout)
+
+    return attempt(tries)
+
+
+def refresh_after_ack(key: Hashable, options: Options, say: SendMessage) -> Timer:
+    """The message was acknowledged: stop `repeat` with this key, and refresh every `options.refresh`."""
+    return periodically(key, options.refresh, lambda now: say(True))
+
+
+def periodically(key: Hashable, interval: float, action: Callable[[float], Effects]) -> Timer:
+    """Call `action(now)` every `interval` seconds, the first time after one interval, until `Cancel(key)`."""
+
+    def on_timeout(now: float) -> Effects:
+        yield from action(now)
+        yield timer
+
+    timer = Timer(key, interval, on_timeout, "periodic")
+    return timer

@@ -19,7 +19,7 @@ from p4cast.schemes.common.packets import (
     datagram_in,
     dissect,
 )
-from p4cast.schemes.common.repeat import repeat
+from p4cast.schemes.common.repeat import refresh_after_ack, repeat
 from p4cast.schemes.effects import Cancel, Changed, Effects, Send, Timer
 from p4cast.schemes.options import Options
 from p4cast.topology.network import Address, Node
@@ -100,9 +100,7 @@ class Subscriber:
         if kind == Kind.LEAVE:
             yield Cancel(key)
         else:
-            yield Timer(
-                key, self._options.refresh, lambda _: repeat(key, self._options, say, tries=0), "periodic"
-            )
+            yield refresh_after_ack(key, self._options, say)
 
     def _ask(self, kind: Kind, channel: Channel, keeper: Address) -> Effects:
         self._sequence = self._sequence + 1 & 0xFFFF

@@ -7,6 +7,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, collap
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from p4cast.schemes.common.parts import Reassembly
 from p4cast.schemes.source_multicast.sids import AL_TAG, BLOCK_TAG, SID, AddressType
 from p4cast.topology.network import HOST_MTU, Address
 
@@ -40,21 +41,19 @@ class Part(NamedTuple):
 
 
 class Assembly:
-    """Collects the parts of one list, in any order and however often they come."""
+    """Reassembles one operation's list from its packets."""
 
     def __init__(self) -> None:
-        self.parts: dict[int, Part] = {}
+        self._reassembly: Reassembly[Part] = Reassembly()
+
+    @property
+    def parts(self) -> dict[int, Part]:
+        """The parts that have arrived, by End Address Number."""
+        return {part.end: part for part in self._reassembly.in_arrival_order()}
 
     def add(self, part: Part) -> bool:
-        """Whether the list is now whole."""
-        if any(other.total != part.total for other in self.parts.values()):
-            self.parts.clear()
-        self.parts[part.end] = part
-        covered = 0
-        for end in sorted(self.parts):
-            if end - len(self.parts[end].items) <= covered:
-                covered = end
-        return covered == part.total
+        """Keep a part, and say whether the list is now complete."""
+        return self._reassembly.add(part, part.end - len(part.items), part.end, part.total)
 
 
 def listed(addresses: Iterable[Address], style: Literal["plain", "prefix", "hybrid"]) -> list[Item]:
