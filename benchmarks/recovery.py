@@ -14,7 +14,7 @@ from p4cast.errors import RunError
 from p4cast.lab.lab import Lab
 from p4cast.lab.runner import with_lab
 from p4cast.report.tree import Tree
-from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, Send, Wait
+from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.schemes.registry import scheme_names
 from p4cast.topology.load import load_topology
 
@@ -27,7 +27,7 @@ def longest_outage(kind: str, seed: int, lab: Lab) -> float:
     """Fail something that carries the stream and whose loss cuts nobody off, at a random moment."""
     random, topology = Random(seed), lab.scenario.topology
     lab.do(Join("g", RECEIVERS))
-    lab.do(Send("g", packets=1))
+    lab.do(SendStep("g", packets=1))
     tree = Tree(lab.result().sends[0], topology)
     graph = nx.Graph((link.a, link.b) for link in topology.links)
     needed = {topology.hosts[host] for host in ("h1", *RECEIVERS)} | set(nx.articulation_points(graph))
@@ -40,7 +40,7 @@ def longest_outage(kind: str, seed: int, lab: Lab) -> float:
         ]
     else:
         choices = [Fail(switch=switch) for switch in tree.roles if switch not in needed]
-    lab.do(Send("g", packets=RATE * SECONDS, rate=RATE, background=True))
+    lab.do(SendStep("g", packets=RATE * SECONDS, rate=RATE, background=True))
     lab.do(Wait(0.1 + random.random()))
     lab.do(random.choice(choices))
     result = lab.finish()

@@ -13,7 +13,7 @@ import psutil
 from p4cast.errors import RunError
 from p4cast.lab.lab import Lab
 from p4cast.lab.runner import play, with_lab
-from p4cast.scenario.model import GroupSpec, Join, Scenario, Send
+from p4cast.scenario.model import GroupSpec, Join, Scenario, SendStep
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Link, Topology
 
@@ -39,7 +39,7 @@ def _trial(topology: str | Topology, receivers: int, packets: int, scheme: str, 
     began = time.process_time()
     network = load_topology(topology) if isinstance(topology, str) else topology
     source, *others = network.hosts
-    steps = Join("g", tuple(Random(1).sample(others, receivers))), Send("g", packets)
+    steps = Join("g", tuple(Random(1).sample(others, receivers))), SendStep("g", packets)
     elsewhere = with_lab(Scenario(network, {"g": GroupSpec(source)}, steps, scheme), _play, engine)
     return Cost(
         time.process_time() - began + elsewhere, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024

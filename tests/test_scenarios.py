@@ -7,7 +7,7 @@ import pytest
 from p4cast.lab.runner import run, runs_commands
 from p4cast.resources import SCENARIOS
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.model import Send
+from p4cast.scenario.model import SendStep
 from p4cast.schemes.registry import scheme_names
 from tests.support.labs import ENGINES, copies, problems
 
@@ -31,7 +31,7 @@ def check(name, scheme, engine):
     assert result.state == expected.state
     if any(link.loss for link in scenario.topology.links):
         return
-    steps = [step for step in scenario.steps if isinstance(step, Send)]
+    steps = [step for step in scenario.steps if isinstance(step, SendStep)]
     for step, send, reference in zip(steps, result.sends, expected.sends, strict=True):
         if not step.background:  # which of its packets a change overlaps depends on the clock
             assert (send.received, send.links, send.state) == (

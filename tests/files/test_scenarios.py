@@ -6,7 +6,7 @@ from pydantic import Field
 
 from p4cast.scenario import options
 from p4cast.scenario.load import load_scenario, parse_step, scenario_from_data, scenario_to_data
-from p4cast.scenario.model import Close, Exec, Fail, GroupSpec, Join, Leave, Replay, Restore, Send, Wait
+from p4cast.scenario.model import Close, Exec, Fail, GroupSpec, Join, Leave, Replay, Restore, SendStep, Wait
 from p4cast.schemes.options import Options, require_known
 from tests.files.helpers import SAMPLES, refusal
 
@@ -29,7 +29,7 @@ def test_a_file_gives_its_groups_and_steps():
     assert scenario.groups == {"vidéo": GroupSpec("h1", "ipv4", "232.1.1.1", 5004)}
     assert scenario.steps == (
         Join("vidéo", ("h2", "h3")),
-        Send("vidéo", 2000, 500, 1200, background=True),
+        SendStep("vidéo", 2000, 500, 1200, background=True),
         Wait(0.5),
         Fail(link=("Zürich", "Genève")),
         Restore(link=("Genève", "Zürich")),

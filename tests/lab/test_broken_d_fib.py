@@ -8,7 +8,7 @@ import pytest
 from p4cast.lab import runner
 from p4cast.runtime.entities import Replica, Replication, Update
 from p4cast.scenario.load import scenario_to_data
-from p4cast.scenario.model import Send
+from p4cast.scenario.model import SendStep
 from tests.support.labs import ENGINES, problems, scenario
 
 TWO_ON_ONE_ACR = scenario(
@@ -35,7 +35,7 @@ def play_with(damage, lab):
     updates = damage(lab.plane.reconcilers["s2"].entities(), lab.network.hosts["h3"].port)
     lab.engine.write("s2", updates, lambda: landed.append(True))
     assert lab.engine.run_until(lambda: bool(landed), lab.engine.now() + 60)
-    lab.do(Send("g", packets=20))
+    lab.do(SendStep("g", packets=20))
     return lab.finish()
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from p4cast.lab.runner import play, with_lab
 from p4cast.runtime.entities import Lpm, entry
-from p4cast.scenario.model import Join, Send
+from p4cast.scenario.model import Join, SendStep
 from p4cast.schemes.effects import Install
 from p4cast.schemes.registry import scheme_class, scheme_names
 from tests.support.labs import ENGINES, problems, scenario, virtual_lab
@@ -16,7 +16,7 @@ def stream_to_all(lab, packets=3, **send):
     """The largest payload that the scheme allows, to every other host."""
     receivers = tuple(host for host in lab.network.hosts if host != "h1")
     lab.do(Join("g", receivers))
-    lab.do(Send("g", packets, size=lab.scheme.max_payload(lab.groups["g"]), **send))
+    lab.do(SendStep("g", packets, size=lab.scheme.max_payload(lab.groups["g"]), **send))
     result = lab.finish()
     assert problems(result) == []
     assert result.sends[0].received == dict.fromkeys(receivers, packets)

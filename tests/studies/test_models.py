@@ -8,7 +8,7 @@ import pytest
 
 from p4cast.engines.virtual import VirtualEngine
 from p4cast.lab.lab import Lab
-from p4cast.scenario.model import GroupSpec, Join, Scenario, Send, Wait
+from p4cast.scenario.model import GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.gcmr.model import count_requests, find_branch
 from p4cast.schemes.registry import scheme_names
@@ -52,7 +52,7 @@ def join(lab, *sessions):
 
 def observe(lab, group="g0"):
     """One packet's copies and bytes on each link between routers, and each router's entries by kind."""
-    lab.do(Send(group, packets=1, size=200))
+    lab.do(SendStep(group, packets=1, size=200))
     result = lab.result()
     assert result.problems() == []
     links = {arc: traffic for link, traffic in result.sends[-1].links.items() for arc in arcs_of([link])}

@@ -8,7 +8,7 @@ import os
 from contextlib import contextmanager
 from random import Random
 
-from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes.registry import scheme_class
 from tests.support.labs import meddle, problems, virtual_lab
 
@@ -53,7 +53,7 @@ class Trial:
 
     def probe(self):
         for name in self.lab.groups:
-            self.do(Send(name, packets=3, size=self.random.randint(12, 300)))
+            self.do(SendStep(name, packets=3, size=self.random.randint(12, 300)))
         result = self.lab.result()
         assert problems(result) == []
         for send in result.sends[-len(self.lab.groups) :]:
@@ -126,7 +126,9 @@ def check_failures(scheme, seed, options=None, lossy=False):
                 trial.change_members()
             else:
                 if random.random() < 0.3:
-                    trial.do(Send(random.choice(list(trial.lab.groups)), packets=20, rate=4, background=True))
+                    trial.do(
+                        SendStep(random.choice(list(trial.lab.groups)), packets=20, rate=4, background=True)
+                    )
                     trial.do(Wait(random.random()))
                 if failed and (roll > 0.75 or len(failed) == 3):
                     trial.do(Restore(**failed.pop(random.randrange(len(failed)))))

@@ -15,7 +15,7 @@ from p4cast.engines.choice import choose_engine
 from p4cast.errors import InputError
 from p4cast.lab.lab import Progress
 from p4cast.lab.runner import runs_commands
-from p4cast.scenario.model import Scenario, Send
+from p4cast.scenario.model import Scenario, SendStep
 
 
 def console() -> Console:
@@ -70,6 +70,7 @@ def bar(total: int, first: str = "") -> Iterator[Callable[[str, int], None]]:
 @contextmanager
 def progress_bar(scenario: Scenario, prefix: str = "") -> Iterator[Callable[[Progress], None]]:
     step_weight = 50  # packets
-    packets = sum(step.packets for step in scenario.steps if isinstance(step, Send))
-    with bar(packets + step_weight * (len(scenario.steps) + 1), f"{prefix}start") as show:
+    steps = list(scenario.all_steps())
+    packets = sum(step.packets for step in steps if isinstance(step, SendStep))
+    with bar(packets + step_weight * (len(steps) + 1), f"{prefix}start") as show:
         yield lambda now: show(prefix + now.text, now.packets + step_weight * now.steps)

@@ -5,7 +5,8 @@ from itertools import count
 from typing import Any
 
 from p4cast.errors import InputError
-from p4cast.scenario.model import Scenario, Send
+from p4cast.files.document import Place
+from p4cast.scenario.model import Scenario, SendStep
 from p4cast.schemes.agent import Channel, Group
 from p4cast.schemes.base import Scheme
 from p4cast.topology.network import Address, Family, Network, family_of
@@ -43,7 +44,7 @@ def resolve_groups(scenario: Scenario, network: Network, scheme: Scheme[Any]) ->
     return groups
 
 
-def check_payload(send: Send, group: Group, scheme: Scheme[Any], where: str) -> None:
+def check_payload(send: SendStep, group: Group, scheme: Scheme[Any], where: Place | str) -> None:
     if send.size > (largest := scheme.max_payload(group)):
         raise InputError(
             f"{where}: size {send.size} does not fit the sender's MTU: "

@@ -21,7 +21,7 @@ from p4cast.result.model import JoinResult, Result, StepResult
 from p4cast.runtime.program import Program
 from p4cast.scenario.describe import describe, kind_of
 from p4cast.scenario.load import scenario_to_data
-from p4cast.scenario.model import Close, Fail, Join, Leave, Replay, Restore, Scenario, Send, Step, Wait
+from p4cast.scenario.model import Close, Fail, Join, Leave, Replay, Restore, Scenario, SendStep, Step, Wait
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.effects import Timer
@@ -49,11 +49,11 @@ def plan(scenario: Scenario) -> Plan:
     scheme = kind(kind.Options.model_validate(scenario.options.get(scenario.scheme, {})))
     network = Network(scenario.topology)
     groups = resolve_groups(scenario, network, scheme)
-    for index, step in enumerate(scenario.steps):
-        if isinstance(step, Send):
-            check_payload(step, groups[step.group], scheme, scenario.where("steps", index, "size"))
+    for step, place in scenario.all_steps_with_places():
+        if isinstance(step, SendStep):
+            check_payload(step, groups[step.group], scheme, place.at("size"))
         elif isinstance(step, Replay):
-            check_capture(step.pcap, scenario.where("steps", index, "pcap"))
+            check_capture(step.pcap, place.at("pcap"))
     return Plan(network, scheme, groups, Program(scheme.program).ready())
 
 
@@ -115,7 +115,7 @@ class Lab:
         match step:
             case Join() | Leave():
                 self._change_members(step)
-            case Send():
+            case SendStep():
                 self._send(step)
             case Wait():
                 self.engine.run_until(bool, began + step.seconds)
@@ -126,7 +126,7 @@ class Lab:
             case _:
                 self.applications.do(step)
                 self.settle()
-        ended = self.engine.now() if isinstance(step, Send | Wait) else self._settled_at
+        ended = self.engine.now() if isinstance(step, SendStep | Wait) else self._settled_at
         record.took_ms = _ms(max(0, ended - began))
         record.messages = self.observer.control.messages - messages
         record.down = self.failures.links()
@@ -209,7 +209,7 @@ class Lab:
             scenario=scenario_to_data(self.scenario),
         )
 
-    def _send(self, step: Send) -> None:
+    def _send(self, step: SendStep) -> None:
         group = self.groups[step.group]
         check_payload(step, group, self.scheme, "send")
         stream = Stream(len(self.observer.streams), step, group, self.observer.step)

@@ -6,6 +6,7 @@ from pathlib import Path
 from threading import Event
 
 from p4cast.errors import InputError
+from p4cast.files.document import Place
 from p4cast.lab.plane import ControlPlane
 from p4cast.scenario.model import MAX_PACKETS, Replay
 from p4cast.schemes.effects import Count, Send
@@ -17,7 +18,7 @@ _COOKED = {113: (14, 16), 276: (0, 20)}  # `tcpdump -i any`: where the EtherType
 _PROBE = b"\x88\xb6"  # the Mininet engines' own frames, which tcpdump on a host captures too
 
 
-def check_capture(path: Path, where: str) -> None:
+def check_capture(path: Path, where: Place | str) -> None:
     try:
         if not sum(1 for _ in frames(path)):
             raise InputError(f"{path}: the capture has no frames")

@@ -66,7 +66,7 @@ def with_lab(
 
 
 def runs_commands(scenario: Scenario) -> bool:
-    return any(isinstance(step, Exec) for step in scenario.steps)
+    return any(isinstance(step, Exec) for step in scenario.all_steps())
 
 
 def _inside(

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from p4cast.scenario.model import MIN_PAYLOAD, Send
+from p4cast.scenario.model import MIN_PAYLOAD, SendStep
 from p4cast.schemes.agent import Group
 
 MAGIC = b"p4\xca\x57"
@@ -56,7 +56,7 @@ class Tally:
 
 
 class Stream:
-    def __init__(self, number: int, send: Send, group: Group, step: int) -> None:
+    def __init__(self, number: int, send: SendStep, group: Group, step: int) -> None:
         self.send = send
         self.group = group
         self.step = step

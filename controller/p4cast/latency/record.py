@@ -19,7 +19,7 @@ from p4cast.latency.plan import BASELINE, CONTROL, Settings, Trial
 from p4cast.runtime.entities import CPU_PORT, Entity
 from p4cast.runtime.program import Program
 from p4cast.runtime.underlay import RouteTables, next_hops
-from p4cast.scenario.model import GroupSpec, Join, Scenario, Send
+from p4cast.scenario.model import GroupSpec, Join, Scenario, SendStep
 from p4cast.schemes.latency import LatencyCase
 from p4cast.schemes.registry import scheme_class
 from p4cast.switch import Pipeline, Switch
@@ -117,7 +117,7 @@ def _scenario(trial: Trial) -> Scenario:
 
 def _capture(lab: Lab, case: LatencyCase, size: int) -> Packet:
     """Set the case's group up, send one packet, and keep the frame that reached the hub."""
-    group, send = lab.groups[case.name], Send(case.name, packets=1, size=size)
+    group, send = lab.groups[case.name], SendStep(case.name, packets=1, size=size)
     check_payload(send, group, lab.scheme, "--size")
     towards_source = group.source.name if case.source_is_local else group.source.switch
     port = lab.network.routers[HUB].port_to(towards_source)

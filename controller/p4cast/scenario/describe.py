@@ -2,14 +2,30 @@
 
 from collections.abc import Sequence
 
-from p4cast.scenario.model import Close, Exec, Fail, Join, Leave, Replay, Restore, Send, Step, Wait
+from p4cast.files.words import plural
+from p4cast.scenario.model import (
+    Close,
+    Exec,
+    Fail,
+    Join,
+    Leave,
+    Replay,
+    Restore,
+    SendStep,
+    Step,
+    Timeline,
+    Wait,
+    kind_of,
+)
+
+__all__ = ["describe", "kind_of", "listing"]
 
 
 def describe(step: Step) -> str:
     match step:
         case Join() | Leave():
             return f"{kind_of(step)} {step.group}: {listing(step.hosts)}"
-        case Send():
+        case SendStep():
             where = " in the background" if step.background else ""
             return f"send {step.group}: {step.packets:,} × {step.size} B at {step.rate:,g}/s{where}"
         case Wait():
@@ -23,10 +39,8 @@ def describe(step: Step) -> str:
             return f"exec on {step.host}: {step.command}"
         case Replay():
             return f"replay on {step.host}: {step.pcap.name}"
-
-
-def kind_of(step: Step) -> str:
-    return type(step).__name__.lower()
+        case Timeline():
+            return f"timeline of {plural(len(step.events), 'event')}"
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

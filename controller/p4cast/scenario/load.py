@@ -11,7 +11,7 @@ from p4cast.files.document import Place, parse_document
 from p4cast.files.shipped import find, title_of
 from p4cast.files.spec import unknown, validate
 from p4cast.files.text import kind_of, quoted, read_text
-from p4cast.scenario.model import GroupSpec, Scenario, Step
+from p4cast.scenario.model import Deadlines, GroupSpec, Scenario, Step
 from p4cast.scenario.options import check_scheme, read_options
 from p4cast.scenario.save import scenario_to_data, step_to_data
 from p4cast.scenario.spec import GroupEntry, ScenarioSpec
@@ -90,6 +90,7 @@ def _scenario(
         name=spec.name or title,
         description=spec.description.strip(),
         origin=place if origin else None,
+        deadlines=Deadlines(**spec.deadlines.model_dump()),
     )
 
 

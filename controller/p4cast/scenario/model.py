@@ -1,6 +1,6 @@
 """A scenario as data: a network, a scheme, its groups and what happens to them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from p4cast.files.document import Place
 from p4cast.topology.model import Topology
 
 MAX_PACKETS = 10_000_000
+MAX_EVENTS = 1_000_000  # in all the timelines of a scenario
 MIN_PAYLOAD = 12  # room for the trailer by which a packet is recognised
 
 
@@ -38,7 +39,7 @@ class Leave:
 
 
 @dataclass(frozen=True)
-class Send:
+class SendStep:
     group: str
     packets: int = 100
     rate: float = 1000  # packets a second
@@ -92,7 +93,53 @@ class Replay:
     rate: float = 1000
 
 
-Step = Join | Leave | Send | Wait | Close | Fail | Restore | Exec | Replay
+EventStep = Join | Leave | SendStep | Close | Fail | Restore | Exec | Replay
+PlainStep = EventStep | Wait
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A step that begins at a given time."""
+
+    at: float  # seconds from the start of the timeline
+    step: EventStep
+    origin: Place | None = field(default=None, compare=False, repr=False)  # the step's keys in the file
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Events that do not wait for each other. They are kept in time order, and ties in the order given."""
+
+    events: tuple[Event, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "events", tuple(sorted(self.events, key=lambda event: event.at)))
+
+
+Step = PlainStep | Timeline
+
+
+def kind_of(step: Step) -> str:
+    """The word for the step in files and results, such as "join"."""
+    if isinstance(step, SendStep):
+        return "send"
+    return type(step).__name__.lower()
+
+
+def plain_steps(step: Step) -> list[PlainStep]:
+    """The steps of a timeline's events, or else the step itself."""
+    if isinstance(step, Timeline):
+        return [event.step for event in step.events]
+    return [step]
+
+
+@dataclass(frozen=True)
+class Deadlines:
+    """In a timeline, the seconds after which a change no longer excuses a lost or a stray packet."""
+
+    join: float = 1.0
+    leave: float = 1.0
+    repair: float = 10.0
 
 
 @dataclass(frozen=True)
@@ -107,12 +154,32 @@ class Scenario:
     name: str = "scenario"
     description: str = ""
     origin: Place | None = field(default=None, compare=False, repr=False)  # the file that it came from
+    deadlines: Deadlines = Deadlines()
+
+    def all_steps(self) -> Iterator[PlainStep]:
+        """Every step in the order in which it begins, with a timeline's events in place of the timeline.
+
+        The nth of them, counting from 1, is `Result.steps[n]`.
+        """
+        for step in self.steps:
+            yield from plain_steps(step)
+
+    def all_steps_with_places(self) -> Iterator[tuple[PlainStep, Place]]:
+        """As `all_steps`, each with its place for a message: `place.at("size")` prints as `ring.yaml:12`."""
+        file = self.origin or Place(self.name)
+        for index, step in enumerate(self.steps):
+            place = file.at("steps", index, kind_of(step))
+            if isinstance(step, Timeline):
+                for event in step.events:
+                    yield event.step, event.origin if self.origin and event.origin else place
+            else:
+                yield step, place
 
     def where(self, *path: str | int) -> str:
         """The start of a message about a value: `where("steps", 3, "size")` gives `ring.yaml:12`."""
         if self.origin is None:
             return self.name
         if len(path) > 2 and path[0] == "steps" and isinstance(path[1], int) and path[1] < len(self.steps):
-            kind = type(self.steps[path[1]]).__name__.lower()  # in the file, a step's keys are under its kind
+            kind = kind_of(self.steps[path[1]])  # in the file, a step's keys are under its kind
             path = (*path[:2], kind, *(key for key in path[2:] if key != kind))
         return str(self.origin.at(*path))

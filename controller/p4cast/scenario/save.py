@@ -1,10 +1,10 @@
 """A scenario as JSON-able data that needs no other file, save the captures that it replays."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from p4cast.scenario.model import GroupSpec, Scenario, Step, Wait
+from p4cast.scenario.model import GroupSpec, Scenario, Step, Timeline, Wait, kind_of
 from p4cast.topology.native import topology_to_data
 
 
@@ -18,6 +18,7 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
         "scheme": scenario.scheme,
         "seed": scenario.seed,
         "reconvergence": scenario.reconvergence,
+        "deadlines": asdict(scenario.deadlines),
         "options": {scheme: dict(block) for scheme, block in scenario.options.items()},
         "groups": {name: _given(group) for name, group in scenario.groups.items()},
         "steps": [step_to_data(step) for step in scenario.steps],
@@ -25,7 +26,11 @@ def scenario_to_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def step_to_data(step: Step) -> dict[str, Any]:
-    return {type(step).__name__.lower(): step.seconds if isinstance(step, Wait) else _given(step)}
+    if isinstance(step, Timeline):
+        return {"timeline": [{"at": event.at, **step_to_data(event.step)} for event in step.events]}
+    if isinstance(step, Wait):
+        return {"wait": step.seconds}
+    return {kind_of(step): _given(step)}
 
 
 def _given(item: Step | GroupSpec) -> dict[str, Any]:

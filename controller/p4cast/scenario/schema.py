@@ -33,8 +33,9 @@ class _Generator(GenerateJsonSchema):
 def scenario_schema() -> dict[str, Any]:
     schema = ScenarioSpec.model_json_schema(schema_generator=_Generator)
     definitions, keys = schema.pop("$defs"), schema["properties"]
-    for choice in (keys["steps"]["items"], definitions["FaultStep"]):
+    for choice in (keys["steps"]["items"], definitions["FaultSpec"]):
         choice.update(minProperties=1, maxProperties=1)
+    definitions["EventEntry"].update(minProperties=2, maxProperties=2)  # `at`, and one step
     keys["topology"]["examples"] = [*shipped_names(resources.TOPOLOGIES), *EXAMPLES]
     keys["scheme"] |= {"type": "string", "enum": scheme_names()}
     keys["options"] |= {

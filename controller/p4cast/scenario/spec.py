@@ -16,7 +16,7 @@ from p4cast.files.spec import (
     Seconds,
     Spec,
 )
-from p4cast.scenario.model import MIN_PAYLOAD, Exec, Replay, Scenario, Send
+from p4cast.scenario.model import MIN_PAYLOAD, Deadlines, Exec, Replay, Scenario, SendStep
 from p4cast.topology.native import TopologySpec
 
 MAX_PAYLOAD = 65_507  # what a UDP datagram holds; a scheme and an MTU allow less
@@ -30,6 +30,7 @@ Hosts = Annotated[
     WithJsonSchema({"anyOf": [{"type": "array", "items": NAME_SCHEMA}, NAME_SCHEMA]}),
 ]
 Rate = Annotated[float, Field(gt=0), BeforeValidator(units.packet_rate), QUANTITY]
+Duration = Annotated[float, Field(gt=0), BeforeValidator(units.seconds), QUANTITY]
 Seed = Annotated[int, Field(ge=0, lt=2**64), WHOLE]
 
 
@@ -46,62 +47,62 @@ class GroupEntry(Spec):
     """The UDP port on which receivers listen. No two groups share one."""
 
 
-class GroupStep(Spec):
+class GroupStepSpec(Spec):
     group: Name | None = None
     """May be left out when the scenario has one group."""
 
 
-class MembersStep(GroupStep):
+class MembersSpec(GroupStepSpec):
     hosts: Hosts
     """Hosts in order, ranges such as h2..h9, or all."""
     by: Annotated[Literal["sender", "receiver"], _ANY_CASE] | None = None
     """Who asks, in a scheme that can do both."""
 
 
-class JoinStep(MembersStep):
+class JoinSpec(MembersSpec):
     socket: bool = True
     """False leaves the group's port on these hosts to a program of your own."""
 
 
-class SendStep(GroupStep):
-    packets: Annotated[int, Field(ge=1), WHOLE] = Send.packets
+class SendSpec(GroupStepSpec):
+    packets: Annotated[int, Field(ge=1), WHOLE] = SendStep.packets
     """How many packets the source sends."""
-    rate: Rate = Send.rate
+    rate: Rate = SendStep.rate
     """Packets a second."""
     size: Annotated[int, Field(ge=MIN_PAYLOAD, le=MAX_PAYLOAD), BeforeValidator(units.size), QUANTITY] = (
-        Send.size
+        SendStep.size
     )
     """Payload bytes."""
     background: bool = False
     """Go on to the next step while the stream runs."""
 
 
-class FaultStep(Spec):
+class FaultSpec(Spec):
     link: Pair | None = None
     """The two switches of a link."""
     switch: Name | None = None
     host: Name | None = None
 
     @model_validator(mode="after")
-    def _one_target(self) -> "FaultStep":
+    def _one_target(self) -> "FaultSpec":
         if len(self.model_fields_set) != 1:
             raise ValueError("give exactly one of link, switch and host")
         return self
 
 
-class ExecStep(Spec):
+class ExecSpec(Spec):
     host: Name
     command: Annotated[str, Field(min_length=1)]
     """Runs through sh -c."""
     background: bool = False
     """Go on to the next step while the command runs."""
-    timeout: Annotated[float, Field(gt=0), BeforeValidator(units.seconds), QUANTITY] = Exec.timeout
+    timeout: Duration = Exec.timeout
     """Seconds, or a time with its unit."""
     expect: str | None = None
     """A regular expression that the output must match. The run waits for it before it ends the command."""
 
 
-class ReplayStep(Spec):
+class ReplaySpec(Spec):
     host: Name
     pcap: str
     """The capture, relative to the scenario's file."""
@@ -109,27 +110,55 @@ class ReplayStep(Spec):
     """Frames a second."""
 
 
-class StepEntry(Spec):
+ActionSpec = GroupStepSpec | FaultSpec | ExecSpec | ReplaySpec
+
+
+class ActionEntry(Spec):
+    """The keys that a step and an event share."""
+
+    join: JoinSpec | None = None
+    """Hosts become members of a group."""
+    leave: MembersSpec | None = None
+    """Members leave a group."""
+    send: SendSpec | None = None
+    """The group's source sends a stream."""
+    close: GroupStepSpec | None = None
+    """The source ends the group."""
+    fail: FaultSpec | None = None
+    """A link, a switch or a host goes down."""
+    restore: FaultSpec | None = None
+    """What failed comes back."""
+    exec: ExecSpec | None = None
+    """A host runs a command."""
+    replay: ReplaySpec | None = None
+    """A host sends the frames of a capture."""
+
+
+class EventEntry(ActionEntry):
+    """A step that begins at a given time, whatever else is going on."""
+
+    at: Seconds
+    """The time from the start of the timeline: seconds, or a time with its unit."""
+
+
+class StepEntry(ActionEntry):
     """One step. It ends when the network has settled."""
 
-    join: JoinStep | None = None
-    """Hosts become members of a group."""
-    leave: MembersStep | None = None
-    """Members leave a group."""
-    send: SendStep | None = None
-    """The group's source sends a stream."""
     wait: Seconds | None = None
     """Let time pass: seconds, or a time with its unit."""
-    close: GroupStep | None = None
-    """The source ends the group."""
-    fail: FaultStep | None = None
-    """A link, a switch or a host goes down."""
-    restore: FaultStep | None = None
-    """What failed comes back."""
-    exec: ExecStep | None = None
-    """A host runs a command."""
-    replay: ReplayStep | None = None
-    """A host sends the frames of a capture."""
+    timeline: SkipValidation[list[EventEntry] | None] = None
+    """Events at their own times. None of them waits for another."""
+
+
+class DeadlinesSpec(Spec):
+    """How long a change in a timeline may excuse lost and stray packets."""
+
+    join: Duration = Deadlines.join
+    """From a join to the member's first packet."""
+    leave: Duration = Deadlines.leave
+    """From a leave to the last packet that still reaches the host."""
+    repair: Duration = Deadlines.repair
+    """From a failure or a repair until delivery resumes."""
 
 
 class ScenarioSpec(Spec):
@@ -149,6 +178,8 @@ class ScenarioSpec(Spec):
     """The same seed gives the same result on the virtual engine."""
     reconvergence: Seconds = Scenario.reconvergence
     """The time from a failure or a repair to new routes."""
+    deadlines: DeadlinesSpec = Field(default_factory=DeadlinesSpec)
+    """How long a change in a timeline may excuse lost and stray packets."""
     options: dict[str, Any] = {}
     """Options by scheme, so that one file serves every scheme."""
     groups: Annotated[dict[Name, GroupEntry], FIRST_FAULT, DISTINCT_NAMES] = {}

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from p4cast.files.document import Place
 from p4cast.files.spec import unknown, validate
 from p4cast.files.text import is_file, kind_of, locate, quoted, why_missing
 from p4cast.scenario import spec
 from p4cast.scenario.model import (
+    MAX_EVENTS,
     MAX_PACKETS,
     Close,
+    Event,
+    EventStep,
     Exec,
     Fail,
     GroupSpec,
@@ -18,12 +22,15 @@ from p4cast.scenario.model import (
     Leave,
     Replay,
     Restore,
-    Send,
+    SendStep,
     Step,
+    Timeline,
     Wait,
 )
+from p4cast.scenario.timeline import in_time_order
 from p4cast.topology.model import Topology
 
+_ACTIONS = frozenset(spec.ActionEntry.model_fields)
 _RANGE = re.compile(r"(.*?)([0-9]{1,9}) ?\.\. ?(?:\1)?([0-9]{1,9})")
 
 
@@ -43,23 +50,34 @@ class StepReader:
         self._members: dict[str, dict[str, None]] = {group: {} for group in groups}
         self._closed: set[str] = set()
         self._failed: set[object] = set()
-        self._packets = 0
+        self.packets = 0  # that the steps so far send
+        self.events = 0  # in the timelines so far
 
     def read(self, data: object, place: Place) -> Step:
-        if isinstance(data, Mapping):  # a bare `send:` takes every default
-            data = {key: {} if value is None and key != "wait" else value for key, value in data.items()}
-        else:
+        if not isinstance(data, Mapping):
             raise place.error(f'a step looks like "- send: {{group: video}}", not {kind_of(data)}')
-        if len(data) > 1 and (kinds := [key for key in data if key in spec.StepEntry.model_fields]):
-            other = next(key for key in data if key != kinds[0])
-            hint = f'start each step with "- ", and indent the keys of "{kinds[0]}" under it'
-            raise place.at(other).error(f'{quoted(other)} stands beside "{kinds[0]}"; {hint}')
-        entry = validate(spec.StepEntry, data, place)
-        if not entry.model_fields_set:
-            raise place.error(f"{next(iter(data))}: it has no value" if data else "the step is empty")
-        (self._kind,) = entry.model_fields_set
-        self._place = place.at(self._kind)
-        step = self._step(getattr(entry, self._kind))
+        if "at" in data:
+            raise place.at("at").error('only an event has "at"; put it in a list under "- timeline:"')
+        kind, body = _kind_and_body(data, spec.StepEntry, place)
+        if kind == "timeline":
+            return self._timeline(body, place.at(kind))
+        if kind == "wait":
+            return Wait(body)
+        return self._checked(kind, body, place.at(kind))
+
+    def _timeline(self, items: object, place: Place) -> Timeline:
+        timed = in_time_order(items, place, MAX_EVENTS - self.events)
+        self.events += len(timed)
+        events = []
+        for at, data, event_place in timed:
+            kind, body = _kind_and_body(data, spec.ActionEntry, event_place)
+            step_place = event_place.at(kind)
+            events.append(Event(at, self._checked(kind, body, step_place, at), step_place))
+        return Timeline(tuple(events))
+
+    def _checked(self, kind: str, body: spec.ActionSpec, place: Place, at: float | None = None) -> EventStep:
+        self._kind, self._place, self._at = kind, place, at
+        step = self._step(body)
         self.record(step)
         return step
 
@@ -73,33 +91,38 @@ class StepReader:
                     self._members[step.group].pop(host, None)
             case Close():
                 self._closed.add(step.group)
-            case Send():
-                self._packets += step.packets
+            case SendStep():
+                self.packets += step.packets
             case Fail():
                 self._failed.add(_target(step))
             case Restore():
                 self._failed.discard(_target(step))
+            case Timeline():
+                self.events += len(step.events)
+                for event in step.events:
+                    self.record(event.step)
 
     def _error(self, message: str, *keys: str | int) -> Exception:
-        return self._place.at(*keys).error(f"{self._kind}: {message}")
+        when = "" if self._at is None else f" at {self._at:.12g} s"
+        return self._place.at(*keys).error(f"{self._kind}{when}: {message}")
 
-    def _step(self, body: spec.GroupStep | spec.FaultStep | spec.ExecStep | spec.ReplayStep | float) -> Step:
+    def _step(self, body: spec.ActionSpec) -> EventStep:
         match body:
-            case spec.MembersStep():
+            case spec.MembersSpec():
                 group = self._group(body)
-                if isinstance(body, spec.JoinStep):
+                if isinstance(body, spec.JoinSpec):
                     return Join(group, self._movers(group, body.hosts), body.by, body.socket)
                 return Leave(group, self._movers(group, body.hosts), body.by)
-            case spec.SendStep():
-                if self._packets + body.packets > MAX_PACKETS:
+            case spec.SendSpec():
+                if self.packets + body.packets > MAX_PACKETS:
                     message = f"this takes the scenario past the limit of {MAX_PACKETS:,} packets"
                     raise self._error(message, "packets")
-                return Send(self._group(body), body.packets, body.rate, body.size, body.background)
-            case spec.GroupStep():
+                return SendStep(self._group(body), body.packets, body.rate, body.size, body.background)
+            case spec.GroupStepSpec():
                 return Close(self._group(body))
-            case spec.FaultStep():
+            case spec.FaultSpec():
                 return self._fault(body)
-            case spec.ExecStep():
+            case spec.ExecSpec():
                 if "\0" in body.command:
                     raise self._error("the command holds a null character", "command")
                 host = self._known("host", body.host, self._hosts, "host")
@@ -108,13 +131,11 @@ class StepReader:
                 except (re.error, OverflowError, RecursionError) as error:
                     raise self._error(f"expect: not a regular expression: {error}", "expect") from None
                 return Exec(host, body.command, body.background, body.timeout, body.expect)
-            case spec.ReplayStep():
+            case spec.ReplaySpec():
                 host = self._known("host", body.host, self._hosts, "host")
                 if not is_file(pcap := locate(body.pcap, self._base)):
                     raise self._error(f"{quoted(body.pcap)}: {why_missing(pcap)}", "pcap")
                 return Replay(host, pcap.resolve(), body.rate)
-            case _:
-                return Wait(body)
 
     def _known(self, kind: str, word: str, known: Collection[str], *keys: str | int) -> str:
         if word in known:
@@ -126,7 +147,7 @@ class StepReader:
             raise self._error(f"{quoted(word)} is a host, not a switch (write host: {word})", *keys)
         raise self._error(unknown(kind, word, known), *keys)
 
-    def _group(self, body: spec.GroupStep) -> str:
+    def _group(self, body: spec.GroupStepSpec) -> str:
         if not self._groups:
             raise self._error('the scenario has no group; add one, as in "groups: {video: {source: h1}}"')
         if body.group is None and len(self._groups) > 1:
@@ -178,7 +199,7 @@ class StepReader:
         else:
             yield word
 
-    def _fault(self, body: spec.FaultStep) -> Fail | Restore:
+    def _fault(self, body: spec.FaultSpec) -> Fail | Restore:
         if not self._neighbours:
             self._neighbours = {switch: {} for switch in self._topology.switches}
             for link in self._topology.links:
@@ -202,3 +223,18 @@ class StepReader:
 
 def _target(step: Fail | Restore) -> object:
     return frozenset(step.link) if step.link else step.switch or step.host
+
+
+def _kind_and_body(data: Mapping[str, Any], model: type[spec.ActionEntry], place: Place) -> tuple[str, Any]:
+    """The one key of a step, such as "send", and its value after the checks that need no scenario."""
+    # A bare `send:` takes every default.
+    data = {key: {} if value is None and key in _ACTIONS else value for key, value in data.items()}
+    if len(data) > 1 and (kinds := [key for key in data if key in model.model_fields]):
+        other = next(key for key in data if key != kinds[0])
+        hint = f'start each step with "- ", and indent the keys of "{kinds[0]}" under it'
+        raise place.at(other).error(f'{quoted(other)} stands beside "{kinds[0]}"; {hint}')
+    entry = validate(model, data, place)
+    if not entry.model_fields_set:
+        raise place.error(f"{next(iter(data))}: it has no value" if data else "the step is empty")
+    (kind,) = entry.model_fields_set
+    return kind, getattr(entry, kind)

@@ -25,7 +25,7 @@ from p4cast.runtime.entities import Entry, Replication, WriteError
 from p4cast.runtime.p4runtime_codec import Codec
 from p4cast.scenario.describe import describe
 from p4cast.scenario.load import parse_step, step_to_data
-from p4cast.scenario.model import Close, Exec, Fail, Join, Leave, Replay, Restore, Send, Step
+from p4cast.scenario.model import Close, Exec, Fail, Join, Leave, Replay, Restore, SendStep, Step
 from p4cast.shell import tools, views
 from p4cast.shell.nodes import NodePrompt
 from p4cast.shell.words import USAGE, split, step_data
@@ -193,7 +193,7 @@ class Prompt(NodePrompt):
             step = parse_step(data, self.lab.scenario, self.taken)
         except InputError as error:
             raise InputError(str(error).removeprefix("step: ")) from None
-        if isinstance(step, Send):
+        if isinstance(step, SendStep):
             check_payload(step, self.lab.groups[step.group], self.lab.scheme, "send")
         elif isinstance(step, Replay):
             check_capture(step.pcap, "replay")
@@ -207,14 +207,14 @@ class Prompt(NodePrompt):
             try:
                 self.lab.do(step)
             except KeyboardInterrupt:
-                if isinstance(step, Send):
+                if isinstance(step, SendStep):
                     self.lab.end_streams(self.lab.observer.streams[-1:])
                 raise
             result = self.lab.result()
         record = result.steps[-1]
         messages = f", {record.messages:,} control messages" if record.messages else ""
         print(f"{describe(step)}: {duration(record.took_ms)}{messages}")
-        if isinstance(step, Send) and not step.background:
+        if isinstance(step, SendStep) and not step.background:
             self._print([*delivery(result.sends[-1:]), *result.sends[-1].problems])
         elif isinstance(step, Exec) and not step.background:
             self._print(outputs(result.commands[-1:]))

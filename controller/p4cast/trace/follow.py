@@ -10,7 +10,7 @@ from p4cast.lab.lab import Lab
 from p4cast.lab.runner import OnProgress, with_lab
 from p4cast.lab.stream import MAGIC, Standing, Stream
 from p4cast.scenario.describe import describe, listing
-from p4cast.scenario.model import Scenario, Send
+from p4cast.scenario.model import Scenario, SendStep, plain_steps
 from p4cast.schemes.common.headers import Legend
 from p4cast.trace.model import Copy, Trace
 from p4cast.trace.recorder import MAX_COPIES, Recorder, SwitchRecorder
@@ -18,13 +18,14 @@ from p4cast.trace.recorder import MAX_COPIES, Recorder, SwitchRecorder
 
 def choose_step(scenario: Scenario, step: int | None, packet: int) -> int:
     """The step that sends the packet. Steps and packets count from 1, as in a run's summary."""
-    sends = {number: each for number, each in enumerate(scenario.steps, 1) if isinstance(each, Send)}
+    steps = list(scenario.all_steps())
+    sends = {number: each for number, each in enumerate(steps, 1) if isinstance(each, SendStep)}
     if not sends:
         raise InputError(f"{scenario.name}: it has no send step, and so no packet to follow")
     step = min(sends) if step is None else step
     if step not in sends:
-        known = 1 <= step <= len(scenario.steps)
-        cause = f'"{describe(scenario.steps[step - 1])}" is no send' if known else "there is no such step"
+        known = 1 <= step <= len(steps)
+        cause = f'"{describe(steps[step - 1])}" is no send' if known else "there is no such step"
         raise InputError(f"--step {step}: {cause} (choose from {listing([*map(str, sends)])})")
     if not 1 <= packet <= sends[step].packets:
         raise InputError(f"--packet {packet}: step {step} sends packets 1 to {sends[step].packets:,}")
@@ -45,9 +46,9 @@ def follow(
 
 def follow_in(lab: Lab, step: int, packet: int) -> Trace:
     """In a lab that has taken no step yet."""
-    steps = lab.scenario.steps
-    send, index = steps[step - 1], sum(isinstance(each, Send) for each in steps[: step - 1])
-    assert isinstance(send, Send)
+    steps = list(lab.scenario.all_steps())
+    send, index = steps[step - 1], sum(isinstance(each, SendStep) for each in steps[: step - 1])
+    assert isinstance(send, SendStep)
     trailer = index.to_bytes(4) + (packet - 1).to_bytes(4) + MAGIC
     if isinstance(lab.engine, VirtualEngine):
         recorder: Recorder = SwitchRecorder(lab, trailer, lab.engine)
@@ -55,9 +56,12 @@ def follow_in(lab: Lab, step: int, packet: int) -> Trace:
         recorder = Recorder(lab, trailer)
     errors = []
     try:
-        # A background stream meets what later steps do.
-        for each in steps if send.background else steps[:step]:
+        taken = 0
+        for each in lab.scenario.steps:
             lab.do(each)
+            taken += len(plain_steps(each))
+            if taken >= step and not send.background:  # a background stream meets what later steps do
+                break
         if send.background:
             lab.finish()
     except RunError as error:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from p4cast.scenario.model import Fail, Join, Leave, Restore, Send
+from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep
 from tests.schemes.ahhm.networks import figure_3, gmt, lose_first, nft, sent
 from tests.support.labs import problems, record, virtual_lab
 from tests.support.properties import check_failures, check_membership, seeds
@@ -39,7 +39,7 @@ def test_a_branch_expires_when_every_leave_is_lost():
 
 def test_a_receiver_joins_while_the_nrs_is_cut_off_and_the_nrs_learns_of_it_later():
     with virtual_lab("ahhm", "linear:4", options={"nrs": "s4"}) as lab:
-        for step in (Fail(switch="s4"), Join("g", ("h3",)), Send("g", 3), Restore(switch="s4")):
+        for step in (Fail(switch="s4"), Join("g", ("h3",)), SendStep("g", 3), Restore(switch="s4")):
             lab.do(step)
         frames = record(lab)
         lab.do(Join("g", ("h4",)))
@@ -58,7 +58,7 @@ def test_a_receiver_joins_when_the_nrs_never_answers():
 def test_the_tree_is_whole_again_as_soon_as_the_routes_are(threshold):
     with virtual_lab("ahhm", "ring:6", options={"threshold": threshold}, reconvergence=0.1) as lab:
         lab.do(Join("g", ("h2", "h3", "h4")))
-        lab.do(Send("g", 200, rate=200, background=True))
+        lab.do(SendStep("g", 200, rate=200, background=True))
         lab.do(Fail(link=("s1", "s2")))
         result = lab.finish()
     assert problems(result) == []
@@ -81,7 +81,7 @@ def test_receivers_resume_when_the_source_comes_back():
         lab.do(Fail(host="h1"))
         assert (nft(lab), gmt(lab)) == ({"N6": (None, []), "N7": (None, [])}, {})
         lab.do(Restore(host="h1"))
-        lab.do(Send("g", 3))
+        lab.do(SendStep("g", 3))
         assert lab.finish().sends[0].received == {"R1": 3, "R2": 3}
 
 

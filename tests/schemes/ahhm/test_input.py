@@ -7,7 +7,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
 from p4cast.errors import InputError
-from p4cast.scenario.model import Join, Send, Wait
+from p4cast.scenario.model import Join, SendStep, Wait
 from p4cast.schemes.ahhm.wire import (
     AhhmControl,
     AhhmHeader,
@@ -93,7 +93,7 @@ def test_no_message_stops_a_router_s_agent_and_the_tree_recovers():
         feed()
         lab.settle(after_loss=True)
         lab.do(Join("g", ("R3",)))
-        lab.do(Send("g", 3))
+        lab.do(SendStep("g", 3))
         result = lab.finish()
     assert (problems(result), result.sends[0].received) == ([], {"R1": 3, "R2": 3, "R3": 3})
 

@@ -4,7 +4,7 @@ import pytest
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
-from p4cast.scenario.model import Join, Leave, Send
+from p4cast.scenario.model import Join, Leave, SendStep
 from p4cast.schemes.ahhm import selection
 from p4cast.schemes.ahhm.wire import AhhmControl, AhhmHeader, Kind, mgeid_of
 from tests.schemes.ahhm.networks import figure_3, gmt, groups_from, nft, sent
@@ -107,7 +107,7 @@ def test_figure_7_n1_sends_both_forms_and_the_bit_strings_are_10_and_01():
     with figure_3(bitstring_length=64) as lab:
         lab.do(Join("g", ("R1", "R2", "R3")))
         frames = record(lab)
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         result = lab.finish()
     packets = {link: Ether(frame) for link, frame in frames if is_data(frame)}
     headers = {link: packet[AhhmHeader] for link, packet in packets.items() if AhhmHeader in packet}
@@ -193,7 +193,7 @@ def join_figure_4(**options):
         lab.do(Join("g", ("a", "b")))
         frames = record(lab)
         lab.do(Join("g", ("R",)))
-        lab.do(Send("g", 2))
+        lab.do(SendStep("g", 2))
         assert problems(lab.finish()) == []
         (*_, message), *_ = messages(lab, frames, "nrs_answer")
         assert message.kind == Kind.NRS_ANSWER

@@ -3,7 +3,7 @@
 import pytest
 from scapy.layers.l2 import Ether
 
-from p4cast.scenario.model import Close, Join, Leave, Send, Wait
+from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
 from p4cast.schemes.ahhm.wire import AhhmHeader
 from tests.schemes.ahhm.networks import figure_3, gmt, groups_from, nft
 from tests.support.labs import copies, is_data, problems, record, virtual_lab
@@ -30,7 +30,7 @@ def test_a_busy_router_turns_stateless_by_itself_and_stateful_again_when_it_has_
         lab.do(Join("g6", ("h4",)))
         assert groups_on(lab, "s2") == ["g0", "g2", "g6"]
         for name in lab.groups:
-            lab.do(Send(name, 2))
+            lab.do(SendStep(name, 2))
         assert problems(lab.finish()) == []
 
 
@@ -60,7 +60,7 @@ def test_a_rer_on_the_way_to_another_delivers_and_forwards_the_other_bits(family
     groups = {"g": {"source": "h1", "family": family}}
     with virtual_lab("ahhm", "linear:4", groups=groups, options={"threshold": 0}) as lab:
         lab.do(Join("g", ("h2", "h3", "h4")))
-        lab.do(Send("g", 5, size=lab.scheme.max_payload(lab.groups["g"])))
+        lab.do(SendStep("g", 5, size=lab.scheme.max_payload(lab.groups["g"])))
         (send,) = lab.finish().sends
     assert send.received == {"h2": 5, "h3": 5, "h4": 5}
     assert list(copies(send).values()) == [5] * 7
@@ -71,7 +71,7 @@ def test_the_root_sends_one_copy_a_set(length, sets, size):
     with virtual_lab("ahhm", "linear:6", options={"threshold": 0, "bitstring_length": length}) as lab:
         lab.do(Join("g", ("h2", "h3", "h4", "h5", "h6")))
         frames = record(lab)
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         result = lab.finish()
     headers = [Ether(frame)[AhhmHeader] for link, frame in frames if link == "s1>s2" and is_data(frame)]
     assert sorted((header.set, len(header.bits)) for header in headers) == [(n, size) for n in range(sets)]
@@ -81,7 +81,7 @@ def test_the_root_sends_one_copy_a_set(length, sets, size):
 def test_more_than_64_rers_take_two_sets_of_64():
     with virtual_lab("ahhm", "linear:70", options={"threshold": 0, "bitstring_length": 64}) as lab:
         lab.do(Join("g", ("h64", "h65", "h70")))
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         (send,) = lab.finish().sends
     assert send.received == {"h64": 1, "h65": 1, "h70": 1}
     assert (copies(send)["s63>s64"], copies(send)["s64>s65"]) == (2, 1)
@@ -93,7 +93,7 @@ def test_a_rer_fed_stateless_delivers_once_when_a_stateful_branch_comes_and_goes
         for step in (Join("filler", ("h2",)), Join("g", ("h3",)), Leave("filler", ("h2",))):
             lab.do(step)
         assert gmt(lab) == {"s1": ["s3"]}
-        lab.do(Send("g", 1000, rate=10_000, background=True))
+        lab.do(SendStep("g", 1000, rate=10_000, background=True))
         lab.do(Wait(0.01))
         lab.do(Join("g", ("h4",)))
         assert (nft(lab)["s3"], nft(lab)["s4"]) == (("s2", ["h3", "s4"]), ("s3", ["h4"]))
@@ -110,7 +110,7 @@ def test_a_rer_fed_stateless_delivers_once_when_a_stateful_branch_comes_and_goes
 def test_members_lose_nothing_while_others_join_and_leave(threshold):
     with virtual_lab("ahhm", "ring:6", options={"threshold": threshold, "thresholds": {"s2": 20}}) as lab:
         lab.do(Join("g", ("h3",)))
-        lab.do(Send("g", 1000, rate=5000, background=True))
+        lab.do(SendStep("g", 1000, rate=5000, background=True))
         for step in (Join, Leave):
             lab.do(step("g", ("h4", "h2", "h6", "h5")))
         assert lab.observer.streams[0].ended is None
@@ -123,7 +123,7 @@ def test_a_receiver_on_the_source_s_switch_needs_no_message_between_routers():
     with virtual_lab("ahhm", topology, options={"threshold": 0}) as lab:
         frames = record(lab)
         lab.do(Join("g", ("h2",)))
-        lab.do(Send("g", 3))
+        lab.do(SendStep("g", 3))
         assert lab.finish().sends[0].received == {"h2": 3}
     assert {link for link, _ in frames} == {"h2>s1", "h1>s1", "s1>h2"}
 
@@ -143,7 +143,7 @@ def test_the_experimental_numbers_can_be_changed():
     with figure_3(ether_type=0x9000, protocol=200) as lab:
         frames = record(lab)
         lab.do(Join("g", ("R1",)))
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         assert lab.finish().sends[0].received == {"R1": 1}
     on_link = [Ether(frame) for link, frame in frames if link == "N1>N2"]
     assert {(frame.type, getattr(frame, "proto", None)) for frame in on_link} == {

@@ -5,7 +5,7 @@ import pytest
 from scapy.layers.l2 import Ether
 
 from p4cast.lab.runner import run
-from p4cast.scenario.model import Fail, Join, Restore, Send, Wait
+from p4cast.scenario.model import Fail, Join, Restore, SendStep, Wait
 from p4cast.schemes.bier.detours import detours
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader
 from tests.support.labs import ENGINES, copies, is_data, problems, record, scenario, virtual_lab
@@ -18,7 +18,7 @@ FAILURES = [Fail(link=("s1", "s2")), Fail(link=("s2", "s3")), Fail(switch="s2")]
 def across(failure, reconvergence, options):
     with virtual_lab("bier", "ring:7", options=options, reconvergence=reconvergence) as lab:
         lab.do(Join("g", ("h3", "h4", "h6")))
-        lab.do(Send("g", packets=int((reconvergence + 0.4) * 500), rate=500, background=True))
+        lab.do(SendStep("g", packets=int((reconvergence + 0.4) * 500), rate=500, background=True))
         lab.do(Wait(0.05))
         lab.do(failure)
         result = lab.finish()
@@ -70,7 +70,7 @@ def test_the_neighbours_bit_goes_round_the_link_and_the_others_round_the_neighbo
         break_link(lab, "s1", "s2")
         assert lab.plane.writes == writes + 2
         frames = record(lab)
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         routers = lab.network.routers
         assert lab.finish().sends[0].received == {"h2": 1, "h3": 1}
     packets = [Ether(frame) for link, frame in frames if link == "s1>s5" and is_data(frame)]
@@ -91,7 +91,7 @@ def test_after_any_one_failure_detours_alone_reach_every_member_that_can_be_reac
         lab.do(Join("g", tuple(topology["hosts"])[1:]))
         failures = [{"link": tuple(link["ends"])} for link in topology["links"]]
         for failure in failures + [{"switch": switch} for switch in topology["switches"]]:
-            lab.do(Send("g", packets=3, rate=5, background=True))  # the last two go by the old routes
+            lab.do(SendStep("g", packets=3, rate=5, background=True))  # the last two go by the old routes
             lab.do(Wait(0.1))
             lab.do(Fail(**failure))
             reached = lab.failures.reach("h1", lambda _: True)
@@ -107,7 +107,7 @@ def test_a_detour_that_meets_a_second_failure_ends_there():
         lab.do(Join("g", ("h2",)))
         break_link(lab, "s1", "s2")
         break_link(lab, "s4", "s3")
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         assert copies(lab.finish().sends[0]) == {"h1>s1": 1, "s1>s5": 1, "s5>s4": 1}
 
 
@@ -118,7 +118,7 @@ def test_detours_are_planned_again_on_the_links_that_are_left():
         lab.do(Join("g", ("h2",)))
         lab.do(Fail(link=("b", "s2")))
         break_link(lab, "s1", "a")
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         assert copies(lab.finish().sends[0]) == {"h1>s1": 1, "s1>c": 1, "c>s2": 1, "s2>h2": 1}
 
 
@@ -127,7 +127,7 @@ def test_a_detour_has_at_most_65_links(size, received):
     with virtual_lab("bier", f"ring:{size}", options=ON) as lab:
         lab.do(Join("g", ("h2", "h65")))
         break_link(lab, "s1", "s2")
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         assert lab.finish().sends[0].received == received
 
 
@@ -147,7 +147,7 @@ def test_every_set_takes_the_detour():
     with virtual_lab("bier", topology, options={**ON, "bitstring_length": 64}) as lab:
         lab.do(Join("g", ("h2", "h3")))
         break_link(lab, "s1", "a")
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         (send,) = lab.finish().sends
     assert (send.received, copies(send)["s1>b"]) == ({"h2": 1, "h3": 1}, 2)
 

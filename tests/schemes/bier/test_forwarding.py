@@ -5,7 +5,7 @@ from scapy.layers.l2 import Ether
 
 from p4cast.errors import InputError
 from p4cast.lab.runner import run
-from p4cast.scenario.model import Fail, Join, Leave, Restore, Send
+from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep
 from p4cast.schemes.bier.wire import BierHeader
 from p4cast.schemes.common.bift import bit_strings
 from tests.schemes.bier.rfc import FIGURE_1, FROM_A, headers
@@ -47,7 +47,7 @@ def test_each_link_carries_the_bits_of_rfc_8279s_examples(members, expected, len
     with virtual_lab("bier", FIGURE_1, groups=FROM_A, options={"bitstring_length": length}) as lab:
         lab.do(Join("g", members))
         frames = record(lab)
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         (send,) = lab.finish().sends
     assert sorted((link, header.bits) for link, header in headers(frames)) == expected
     assert send.received == dict.fromkeys(members, 1)
@@ -69,7 +69,7 @@ def test_the_header_is_rfc_8296s_bit_for_bit(family, length, expected):
     with virtual_lab("bier", FIGURE_1, groups=groups, options={"bitstring_length": length}) as lab:
         lab.do(Join("g", ("d", "e")))
         frames = record(lab)
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
     seen = {link: frame for link, frame in frames if is_data(frame)}
     frame, header = seen["A>B"], bytes.fromhex(expected)
     assert frame[:6] == lab.network.routers["B"].mac.to_bytes(6)
@@ -85,7 +85,7 @@ def test_the_ttl_falls_by_one_a_router_and_ip_sees_one_hop():
     with virtual_lab("bier", "linear:5", options={"ttl": 3}) as lab:
         lab.do(Join("g", ("h3", "h4", "h5")))
         frames = record(lab)
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         result = lab.finish()
     assert [(link, header.ttl) for link, header in headers(frames)] == [
         ("s1>s2", 3),
@@ -104,13 +104,13 @@ def test_bfr_ids_fall_into_the_sets_of_rfc_8279_section_3():
 
 def test_the_ingress_makes_one_copy_for_each_set_that_has_a_receiver():
     with virtual_lab("bier", star(130), options={"bitstring_length": 64}) as lab:
-        lab.do(Send("g", packets=300, rate=5000, background=True))
+        lab.do(SendStep("g", packets=300, rate=5000, background=True))
         for step in (Join("g", ("h2", "h64", "h130", "h65")), Leave("g", ("h65",))):
             lab.do(step)
         lab.finish()
         frames = record(lab)
-        lab.do(Send("g", packets=1))
-        lab.do(Send("g", packets=100, rate=5000, background=True))
+        lab.do(SendStep("g", packets=1))
+        lab.do(SendStep("g", packets=100, rate=5000, background=True))
         lab.do(Leave("g", ("h130",)))
         result = lab.finish()
     assert problems(result) == []
@@ -140,7 +140,7 @@ def test_a_packet_passes_ingress_once_however_many_neighbours_need_it():
     with virtual_lab("bier", star(9)) as lab:
         lab.do(Join("g", tuple(f"h{n}" for n in range(2, 10))))
         frames = record(lab)
-        lab.do(Send("g", packets=1))
+        lab.do(SendStep("g", packets=1))
         (frame,) = (frame for link, frame in frames if link == "s1>hub" and is_data(frame))
         output, hits = lab.engine.switch("hub").trace(1, frame)
     assert len(output) == 8
@@ -161,7 +161,7 @@ def test_members_that_stay_lose_nothing_while_others_come_and_go():
     topology = {**FIGURE_1, "hosts": {**FIGURE_1["hosts"], "a2": "A", "d2": "D", "c": "C"}}
     with virtual_lab("bier", topology, groups=FROM_A) as lab:
         lab.do(Join("g", ("d", "c")))
-        lab.do(Send("g", packets=1000, rate=10_000, background=True))
+        lab.do(SendStep("g", packets=1000, rate=10_000, background=True))
         lab.do(Join("g", ("a2", "d2", "e", "f")))
         lab.do(Leave("g", ("f", "a2", "e", "d2")))
         assert lab.observer.streams[0].ended is None
@@ -178,7 +178,7 @@ def test_a_router_changes_its_routes_without_losing_or_doubling_a_packet(seed):
     with virtual_lab("bier", topology, reconvergence=0.005, seed=seed) as lab:
         lab.do(Join("g", ("h2", "h3", "h4")))
         lab.do(Fail(link=("hub", "s3")))
-        lab.do(Send("g", packets=400, rate=20_000, background=True))
+        lab.do(SendStep("g", packets=400, rate=20_000, background=True))
         lab.do(Restore(link=("hub", "s3")))
         (send,) = lab.finish().sends
     assert send.received == {"h2": 400, "h3": 400, "h4": 400}

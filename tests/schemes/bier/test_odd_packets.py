@@ -7,7 +7,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
 from p4cast.lab.runner import with_lab
-from p4cast.scenario.model import Join, Send
+from p4cast.scenario.model import Join, SendStep
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader, bift_id
 from p4cast.schemes.common.packets import control_frame, dissect
@@ -124,6 +124,6 @@ def test_no_bytes_stop_a_router_or_its_switch():
 
         feed()
         lab.settle(after_loss=True)
-        lab.do(Send("g", 5))
+        lab.do(SendStep("g", 5))
         result = lab.finish()
     assert (problems(result), result.sends[0].received) == ([], {"h3": 5})

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from p4cast.scenario.model import Send
+from p4cast.scenario.model import SendStep
 from p4cast.schemes.gcmr import wire
 from tests.support.labs import problems, virtual_lab
 
@@ -27,7 +27,7 @@ def random_links(random, size, costs=(1,)):
 
 def tree(lab):
     """The links between switches that a packet takes, as in {"1>2"}. Every member must get it once."""
-    lab.do(Send("g", packets=1))
+    lab.do(SendStep("g", packets=1))
     result = lab.result()
     assert problems(result) == []
     return {link.replace("s", "") for link in result.sends[-1].links if "h" not in link}

@@ -6,7 +6,7 @@ from random import Random
 import networkx as nx
 import pytest
 
-from p4cast.scenario.model import Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes.gcmr.states import TRANSITIONS, Event, State
 from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, Kind, Message, Stage
 from tests.schemes.gcmr.helpers import gcmr_lab, jitter, messages, random_links, states, tree
@@ -73,7 +73,7 @@ def test_the_upstream_router_starts_the_repair_and_a_link_changes_direction():
 def test_the_outage_is_the_time_that_s_takes_to_be_missed(failure, wait):
     with gcmr_lab(DETOUR) as lab:
         lab.do(Join("g", ("h5",)))
-        lab.do(Send("g", packets=300, rate=50, background=True))
+        lab.do(SendStep("g", packets=300, rate=50, background=True))
         lab.do(Wait(0.5))
         lab.do(Fail(**failure))
         result = lab.finish()

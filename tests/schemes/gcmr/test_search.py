@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from p4cast.errors import InputError
-from p4cast.scenario.model import Join, Leave, Send, Wait
+from p4cast.scenario.model import Join, Leave, SendStep, Wait
 from p4cast.schemes.gcmr.model import count_requests, find_branch
 from p4cast.schemes.gcmr.states import State
 from p4cast.schemes.gcmr.wire import FOUND, Kind, Stage
@@ -122,7 +122,7 @@ def test_a_detach_releases_the_branch_up_to_the_first_router_that_others_need():
 def test_members_lose_nothing_while_others_join_and_leave():
     with gcmr_lab("1-2 2-3 3-4 2-5") as lab:
         join(lab, 3)
-        lab.do(Send("g", packets=300, rate=10_000, background=True))
+        lab.do(SendStep("g", packets=300, rate=10_000, background=True))
         join(lab, 4, 5, 2)
         lab.do(Leave("g", ("h5", "h2", "h4")))
         result = lab.finish()

@@ -14,7 +14,7 @@ from scapy.contrib.pim import (
 )
 from scapy.layers.inet import IP
 
-from p4cast.scenario.model import Join, Leave, Send, Wait
+from p4cast.scenario.model import Join, Leave, SendStep, Wait
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.on_link import link_address, with_checksum
 from p4cast.schemes.common.packets import control_frame, datagram_in, marked_frame
@@ -165,5 +165,5 @@ def test_no_bytes_stop_a_router(lab, family):
     feed()
     lab.settle(after_loss=True)
     lab.do(Join("g", ("h2",)))
-    lab.do(Send("g", 5))
+    lab.do(SendStep("g", 5))
     assert lab.finish().sends[0].received == {"h2": 5}

@@ -1,7 +1,7 @@
 import pytest
 
 from p4cast.engines import udp
-from p4cast.scenario.model import Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep, Wait
 from tests.support.labs import copies, problems, record, virtual_lab
 
 FORK = {
@@ -23,7 +23,12 @@ def said(lab, frames, kind):
 def test_a_join_goes_as_far_as_the_tree_and_a_prune_as_far_as_the_fork(family):
     with virtual_lab("pim-ssm", FORK, groups={"g": {"source": "h1", "family": family}}) as lab:
         frames = record(lab)
-        for step in (Join("g", ("h3", "h4", "near")), Send("g", 5), Leave("g", ("h3",)), Send("g", 5)):
+        for step in (
+            Join("g", ("h3", "h4", "near")),
+            SendStep("g", 5),
+            Leave("g", ("h3",)),
+            SendStep("g", 5),
+        ):
             lab.do(step)
         both, one = lab.finish().sends
     assert said(lab, frames, "join") == ["s3>s2", "s2>s1", "s4>s2"]
@@ -38,7 +43,7 @@ def test_a_join_goes_as_far_as_the_tree_and_a_prune_as_far_as_the_fork(family):
 def test_two_sources_may_use_one_group_address():
     groups = {name: {"source": source, "address": "232.1.1.1"} for name, source in (("a", "h1"), ("b", "h3"))}
     with virtual_lab("pim-ssm", FORK, groups=groups) as lab:
-        for step in (Join("a", ("h4",)), Join("b", ("near",)), Send("a", 5), Send("b", 5)):
+        for step in (Join("a", ("h4",)), Join("b", ("near",)), SendStep("a", 5), SendStep("b", 5)):
             lab.do(step)
         result = lab.finish()
     assert (problems(result), [send.received for send in result.sends]) == ([], [{"h4": 5}, {"near": 5}])
@@ -88,7 +93,7 @@ def test_a_branch_whose_prune_was_lost_expires_after_the_hold_time(hold):
 def test_refreshes_make_up_for_lost_messages(kind):
     with virtual_lab("pim-ssm") as lab:
         lab.engine.meddler = lambda hop, frame: () if lab.scheme.describe(frame) == (kind, False) else (0,)
-        for step in (Join("g", ("h3",)), Fail(switch="s2"), Restore(switch="s2"), Send("g", 5)):
+        for step in (Join("g", ("h3",)), Fail(switch="s2"), Restore(switch="s2"), SendStep("g", 5)):
             lab.do(step)
         assert lab.finish().sends[0].received == {"h3": 5}
 
@@ -97,7 +102,7 @@ def test_the_tree_follows_the_routes_and_prunes_the_old_branch():
     with virtual_lab("pim-ssm", "ring:5", reconvergence=0.3) as lab:
         for step in (
             Join("g", ("h3",)),
-            Send("g", 500, background=True),
+            SendStep("g", 500, background=True),
             Wait(0.05),
             Fail(link=("s1", "s2")),
         ):
@@ -124,7 +129,7 @@ def test_a_link_that_comes_back_before_the_routes_change_is_joined_again_at_once
 def test_members_that_stay_lose_nothing_while_others_come_and_go():
     with virtual_lab("pim-ssm", FORK) as lab:
         lab.do(Join("g", ("h3",)))
-        lab.do(Send("g", packets=600, rate=10_000, background=True))
+        lab.do(SendStep("g", packets=600, rate=10_000, background=True))
         lab.do(Join("g", ("h4", "near")))
         lab.do(Leave("g", ("h4", "near")))
         assert lab.observer.streams[0].ended is None

@@ -5,7 +5,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
 from p4cast.lab.runner import run
-from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes import effects
 from p4cast.schemes.sdum.central import Controller
 from p4cast.schemes.sdum.options import GENERATIONS
@@ -28,7 +28,7 @@ ALL = ("h2", "h3", "h4", "h5")
 
 
 def probe(lab, packets=5):
-    lab.do(Send("g", packets=packets))
+    lab.do(SendStep("g", packets=packets))
     result = lab.result()
     assert problems(result) == []
     return result.sends[-1]
@@ -54,7 +54,7 @@ def test_every_copy_is_plain_udp_to_a_receiver_with_right_checksums(family):
     with virtual_lab("sdum", network(), groups={"g": {"source": "h1", "family": family}}) as lab:
         lab.do(Join("g", ALL))
         frames = record(lab)
-        lab.do(Send("g", packets=20, size=lab.scheme.max_payload(lab.groups["g"])))
+        lab.do(SendStep("g", packets=20, size=lab.scheme.max_payload(lab.groups["g"])))
         data = [(hop.split(">")[1], frame) for hop, frame in frames if is_data(frame)]
         address = "ip.dst" if family == "ipv4" else "ipv6.dst"
         fields = decode([frame for _, frame in data], address, "ip.checksum.status", "udp.checksum.status")
@@ -110,7 +110,7 @@ def test_each_receiver_gets_the_stream_on_the_port_that_it_asked_for():
 def leave_in_mid_stream(leaver, **options):
     with virtual_lab("sdum", network("20ms"), options=options) as lab:
         lab.do(Join("g", ALL))
-        lab.do(Send("g", packets=600, rate=2000, background=True))
+        lab.do(SendStep("g", packets=600, rate=2000, background=True))
         lab.do(Wait(0.05))
         lab.do(Leave("g", (leaver,)))
         return lab.finish()
@@ -161,7 +161,7 @@ def test_more_leaves_within_one_drain_than_there_are_source_ports_cost_the_last_
     topology = {"switches": ["s1", "s2"], "hosts": {"h1": "s1"} | dict.fromkeys(hosts, "s2")}
     with virtual_lab("sdum", topology | {"links": [["s1", "s2"]]}) as lab:
         lab.do(Join("g", tuple(hosts)))
-        lab.do(Send("g", packets=200, rate=100, background=True))
+        lab.do(SendStep("g", packets=200, rate=100, background=True))
         for host in hosts[:-1]:
             lab.plane.do(host, lab.plane.hosts[host].on_leave(0, lab.groups["g"]))
             lab.do(Wait(0.02))
@@ -202,7 +202,7 @@ def test_a_switch_never_holds_more_than_its_capacity_and_freed_room_is_used():
         assert copies(probe(lab))["h1>s1"] == 10
         held = set()
         lab.observer.watchers.append(lambda *_: held.add(len(lab.engine.switch("s2").entries("fork_rule"))))
-        lab.do(Send("g", packets=300, rate=100, background=True))
+        lab.do(SendStep("g", packets=300, rate=100, background=True))
         lab.do(Leave("g", ("h2",)))
         send = probe(lab)
         assert (max(held), forks(send), copies(send)["h1>s1"]) == (1, {"s2": 1}, 5)
@@ -235,7 +235,7 @@ def test_a_source_cut_off_from_every_switch_of_the_controllers_still_serves_thos
 def test_a_silent_first_receiver_expires_after_its_ttl_and_the_others_lose_nothing(ttl):
     with virtual_lab("sdum", network(), options={"ttl": ttl}) as lab:
         lab.do(Join("g", ALL))
-        lab.do(Send("g", packets=200, rate=20, background=True))
+        lab.do(SendStep("g", packets=200, rate=20, background=True))
         lab.do(Fail(host="h2"))
         result = lab.finish()
         assert problems(result) == []

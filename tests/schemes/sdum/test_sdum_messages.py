@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from p4cast.scenario.model import Join, Leave, Send, Wait
+from p4cast.scenario.model import Join, Leave, SendStep, Wait
 from p4cast.schemes import effects
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import control_frame, datagram_in
@@ -45,7 +45,7 @@ def test_a_receiver_with_a_wrong_key_gets_nothing_and_the_user_is_told():
     with virtual_lab("sdum", options={"receiver_key": "sesame", "keys": {"h3": "barley"}}) as lab:
         lab.do(Join("g", ("h2", "h3")))
         lab.do(Wait(2))
-        lab.do(Send("g", packets=5))
+        lab.do(SendStep("g", packets=5))
         result = lab.finish()
     assert (result.sends[0].received, result.state) == ({"h2": 5, "h3": 0}, {})
     assert result.counters == {"h1": {"refused": 1}}
@@ -55,7 +55,7 @@ def test_a_receiver_with_a_wrong_key_gets_nothing_and_the_user_is_told():
 def test_a_source_with_a_wrong_key_gets_no_rules_and_has_to_send_every_stream_itself():
     with virtual_lab("sdum", options={"keys": {"h1": "barley"}}) as lab:
         lab.do(Join("g", ("h2", "h3")))
-        lab.do(Send("g", packets=5))
+        lab.do(SendStep("g", packets=5))
         result = lab.finish()
     assert problems(result) == []
     assert (copies(result.sends[0])["h1>s1"], result.control.writes) == (10, 0)
@@ -75,7 +75,7 @@ def test_messages_that_are_repeated_long_after_change_nothing():
                 lab.plane.do(sender, [effects.Send(frame)])
             elif target in lab.network.hosts:
                 lab.plane.on_host_packet(target, frame)
-        lab.do(Send("g", packets=20, rate=100))
+        lab.do(SendStep("g", packets=20, rate=100))
         assert (problems(lab.result()), lab.plane.writes) == ([], writes)
 
 
@@ -87,7 +87,7 @@ def test_a_key_alone_does_not_let_a_host_speak_for_another():
         own = [wire.decode(datagram_in(frame).payload) for hop, frame in frames if hop == "h3>s3"][-1]
         forged = own._replace(kind=Kind.LEAVE, sequence=1000).signed("receiver", h2)
         lab.plane.do("h3", [effects.Send(control_frame(h2, h1, 253, forged))])
-        lab.do(Send("g", packets=20, rate=100))
+        lab.do(SendStep("g", packets=20, rate=100))
         assert problems(lab.result()) == []
 
 
@@ -99,7 +99,7 @@ def test_a_source_ignores_a_plan_that_the_controller_did_not_sign():
         assert real.message.kind == Kind.PLAN
         forged = real.message._replace(plan=1000, endpoints=()).signed("barley", real.addressee)
         lab.plane.on_host_packet("h1", control_frame(real.sender, real.addressee, 253, forged))
-        lab.do(Send("g", packets=5))
+        lab.do(SendStep("g", packets=5))
         assert problems(lab.result()) == []
 
 

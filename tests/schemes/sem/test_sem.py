@@ -7,7 +7,7 @@ from scapy.layers.inet import IP, UDP, fragment
 from scapy.layers.l2 import Ether
 
 from p4cast.lab.runner import run
-from p4cast.scenario.model import Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes import effects
 from p4cast.schemes.common.packets import control_frame, datagram_in
 from p4cast.schemes.sem import wire
@@ -44,7 +44,7 @@ def holders(lab):
 
 
 def probe(lab):
-    lab.do(Send("g", packets=5))
+    lab.do(SendStep("g", packets=5))
     result = lab.result()
     assert problems(result) == []
     return result.sends[-1]
@@ -97,7 +97,7 @@ def test_data_goes_as_unicast_to_the_next_branching_router_and_reaches_hosts_as_
     with sem_lab(family, protocol=200) as lab:
         lab.do(Join("g", ALL))
         frames = record(lab)
-        lab.do(Send("g", packets=1, size=lab.scheme.max_payload(lab.groups["g"])))
+        lab.do(SendStep("g", packets=1, size=lab.scheme.max_payload(lab.groups["g"])))
         seen = {hop: datagram_in(frame) for hop, frame in frames if is_data(frame)}
         channel, sent = lab.groups["g"].channel, seen.pop("S>R1")
         for hop in ("R4>B", "R4>C", "R8>D", "R8>E", "R9>F", "R9>G"):
@@ -234,7 +234,7 @@ def test_a_router_that_stops_branching_drops_its_entry_and_the_last_leave_leaves
 def test_missing_alives_tell_of_a_dead_leaf_before_the_routes_do():
     with sem_lab(reconvergence=20) as lab:
         lab.do(Join("g", ("B", "D", "F")))
-        lab.do(Send("g", packets=100, rate=10, background=True))
+        lab.do(SendStep("g", packets=100, rate=10, background=True))
         lab.do(Fail(switch="R9"))
         send = lab.finish().sends[0]
         assert (send.received["B"], send.received["D"], set(send.state)) == (
@@ -265,11 +265,11 @@ def test_the_old_tree_serves_on_while_the_new_one_cannot_be_finished():
         lose(lab, "R9>R7", "previous_branch")
         lab.do(Join("g", ("F",)))
         lab.do(Wait(10))
-        lab.do(Send("g", packets=5))
+        lab.do(SendStep("g", packets=5))
         assert lab.result().sends[0].received == {"B": 5, "D": 5, "F": 0}
         lab.engine.meddler = None
         lab.settle(after_loss=True)
-        lab.do(Send("g", packets=5))
+        lab.do(SendStep("g", packets=5))
         assert lab.result().sends[1].received == {"B": 5, "D": 5, "F": 5}
 
 
@@ -302,7 +302,7 @@ def test_late_messages_do_not_bring_an_old_branch_back():
 def change_in_mid_stream(step, **options):
     with sem_lab(delay="10ms", **options) as lab:
         lab.do(Join("g", ("B", "D") if isinstance(step, Join) else ("B", "D", "F")))
-        lab.do(Send("g", packets=400, rate=1000, background=True))
+        lab.do(SendStep("g", packets=400, rate=1000, background=True))
         lab.do(step)
         return lab.finish()
 
@@ -321,7 +321,7 @@ def test_a_retire_that_overtakes_the_data_costs_packets_unless_a_drain_holds_it_
     with sem_lab(drain=drain) as lab:
         lab.do(Join("g", ("B", "D")))
         lab.engine.meddler = lambda hop, frame: (0.02 * is_data(frame),)
-        lab.do(Send("g", packets=200, background=True))
+        lab.do(SendStep("g", packets=200, background=True))
         lab.do(Wait(0.1))
         lab.do(Join("g", ("F",)))
         assert ("D" in lab.finish().sends[0].missing) == harmed
@@ -368,7 +368,7 @@ def test_two_sources_may_use_one_group_address():
     with virtual_lab("sem", figure_2(), groups=groups) as lab:
         lab.do(Join("g", ("D",)))
         lab.do(Join("other", ("E",)))
-        lab.do(Send("other", packets=5))
+        lab.do(SendStep("other", packets=5))
         assert probe(lab).state == {"R1": {"mft": 1}, "R8": {"mft": 1}}
 
 

@@ -6,7 +6,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.utils import str2mac
 
-from p4cast.scenario.model import Send
+from p4cast.scenario.model import SendStep
 from p4cast.schemes.source_multicast.message import Codec
 from p4cast.schemes.source_multicast.sids import SM_START
 from p4cast.schemes.source_multicast.wire import Identifier
@@ -30,7 +30,7 @@ def fork(family="ipv6", **options):
 
 def got(lab, group="g", packets=3, **more):
     """Who gets a stream, once the verdict on it has passed."""
-    lab.do(Send(group, packets, **more))
+    lab.do(SendStep(group, packets, **more))
     result = lab.result()
     assert problems(result) == []
     return set(result.sends[-1].received)

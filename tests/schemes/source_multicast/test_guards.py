@@ -8,7 +8,7 @@ from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting
 
 from p4cast.errors import InputError
 from p4cast.runtime.entities import CPU_PORT
-from p4cast.scenario.model import Close, Join, Leave, Send, Wait
+from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
 from p4cast.schemes.source_multicast.sids import SM_START
 from p4cast.schemes.source_multicast.wire import ALBlock, ALHeader, BitString, MSHeader, address_list, srh
 from tests.schemes.source_multicast.rig import (
@@ -61,7 +61,7 @@ def test_a_host_that_is_not_permitted_opens_no_session(lab):
 def test_a_scenario_whose_sender_is_not_permitted_fails_and_says_why():
     with fork(senders=["near"]) as lab:
         lab.do(Join("g", ("a",)))
-        lab.do(Send("g", 3))
+        lab.do(SendStep("g", 3))
         result = lab.finish()
     assert (result.ok, result.state) == (False, {})
     assert result.notes == ['h1: the option "senders" does not let it open a session for group "g"']
@@ -150,7 +150,7 @@ def test_the_mark_is_on_the_tree_and_in_no_packet_on_any_hosts_link():
         frames = record(lab)
         lab.do(Join("g", ("a", "near")))
         mark = mark_of(lab).to_bytes(8)
-        lab.do(Send("g", 300, rate=100, background=True))
+        lab.do(SendStep("g", 300, rate=100, background=True))
         lab.do(Wait(0.1))
         lab.do(Join("g", ("mid", "b")))
         lab.do(Join("g", ("side",), by="receiver"))
@@ -228,7 +228,7 @@ def battered():
         lab.do(Join("g", ("side",), by="receiver"))
         lab.do(Wait(1.1))
         lab.do(Leave("g", ("side",), by="receiver"))
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         kinds = {(lab.scheme.message_type(frame), len(frame)): frame for _, frame in frames}
         yield lab, list(kinds.values())
 

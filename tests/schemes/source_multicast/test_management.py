@@ -5,7 +5,7 @@ from ipaddress import IPv6Address
 import pytest
 
 from p4cast.runtime import reconcile
-from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, Send, Wait
+from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes.effects import Cancel
 from p4cast.schemes.source_multicast.sids import Op
 from tests.schemes.source_multicast.rig import (
@@ -57,7 +57,7 @@ def test_operations_ride_on_content_and_the_other_members_miss_nothing():
     with fork() as lab:
         lab.do(Join("g", ("a", "mid")))
         frames = record(lab)
-        lab.do(Send("g", 400, rate=5000, background=True))
+        lab.do(SendStep("g", 400, rate=5000, background=True))
         lab.do(Wait(0.002))
         for step in Join("g", ("b", "side", "near")), Leave("g", ("b",)), Leave("g", ("side", "near")):
             lab.do(step)
@@ -74,7 +74,7 @@ def test_the_other_members_do_miss_packets_if_writes_land_in_the_opposite_order(
     monkeypatch.setattr(reconcile, "_ORDER", reconcile._ORDER[::-1])
     with fork() as lab:
         lab.do(Join("g", ("a",)))
-        lab.do(Send("g", 200, rate=5000, background=True))
+        lab.do(SendStep("g", 200, rate=5000, background=True))
         lab.do(Wait(0.002))
         lab.do(Join("g", ("b",)))
         assert lab.finish().sends[0].missing["a"] > 0
@@ -85,7 +85,7 @@ def test_an_operation_goes_alone_when_content_has_no_room_or_riding_is_off(size,
     with fork(**options) as lab:
         lab.do(Join("g", ("a",)))
         frames = record(lab)
-        lab.do(Send("g", 100, size=size, background=True))
+        lab.do(SendStep("g", 100, size=size, background=True))
         lab.do(Wait(0.002))
         lab.do(Join("g", ("side",)))
         assert problems(lab.finish()) == []
@@ -143,7 +143,7 @@ def test_the_inquiry_removes_a_dead_host_and_takes_it_back_when_it_answers():
         assert set(lab.state()["g"]) == {"s1", "s4"}
         assert lab.counters()["h1"] == {"receiver_lost": 1}
         lab.do(Restore(host="side"))
-        lab.do(Send("g", 3))
+        lab.do(SendStep("g", 3))
         assert lab.finish().sends[0].received == {"a": 3, "side": 3}
 
 

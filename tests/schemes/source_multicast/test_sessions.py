@@ -6,7 +6,7 @@ import pytest
 
 from p4cast.errors import InputError
 from p4cast.runtime.entities import Replica, Update
-from p4cast.scenario.model import Close, Join, Leave, Send, Wait
+from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
 from p4cast.schemes.source_multicast.sids import AddressType, Op
 from tests.schemes.source_multicast.rig import FORK, SCHEME, everything, fork, got, messages
 from tests.support.labs import copies, is_data, problems, record, scenario, virtual_lab
@@ -26,7 +26,7 @@ def star(leaves, hosts_each=1):
 def test_each_link_carries_one_copy_and_only_the_scr_and_the_acrs_hold_state(family):
     with fork(family) as lab:
         lab.do(Join("g", ("a", "b", "side")))
-        lab.do(Send("g", 5))
+        lab.do(SendStep("g", 5))
         [send] = lab.finish().sends
     assert send.ok
     tree = "h1>s1 s1>s2 s2>s3 s3>s4 s2>s5 s4>a s4>b s5>side"
@@ -94,7 +94,7 @@ def test_more_than_127_acrs_take_one_copy_a_set_and_growing_into_a_second_set_le
     receivers = tuple(topology["hosts"])[1:]
     with virtual_lab(SCHEME, topology) as lab:
         lab.do(Join("g", (*receivers[:3], "near")))
-        lab.do(Send("g", 60, rate=5000, background=True))
+        lab.do(SendStep("g", 60, rate=5000, background=True))
         lab.do(Wait(0.002))
         lab.do(Join("g", receivers[129:130]))
         lab.do(Wait(0.1))
@@ -133,7 +133,7 @@ def test_a_payload_that_fills_the_senders_mtu_arrives_and_a_larger_one_is_refuse
         assert got(lab, size=1412) == {"a"}
         assert lab.result().sends[0].links["h1>s1"].bytes == 3 * (14 + 1500)
         with pytest.raises(InputError, match=r"does not fit the sender's MTU.*at most 1412 bytes"):
-            lab.do(Send("g", size=1413))
+            lab.do(SendStep("g", size=1413))
 
 
 def test_the_hop_limit_falls_by_one_at_each_router():
@@ -164,7 +164,7 @@ def test_a_d_fib_is_one_entry_and_one_replica():
         switch.apply(
             Update("modify", group._replace(replicas=group.replicas | {Replica(hosts["b"].port, 2)}))
         )
-        lab.do(Send("g", 4))
+        lab.do(SendStep("g", 4))
         result = lab.finish()
     assert (result.sends[0].received, result.sends[0].duplicates) == ({"a": 0, "b": 4, "c": 4}, 4)
     assert result.counters == {"s4": {"no_d_fib": 4}}

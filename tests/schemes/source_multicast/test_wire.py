@@ -16,7 +16,7 @@ from p4cast.engines.udp import accept
 from p4cast.errors import InputError
 from p4cast.lab.runner import with_lab
 from p4cast.runtime.checksum import ones_sum
-from p4cast.scenario.model import Close, Join, Leave, Send, Wait
+from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
 from p4cast.schemes.source_multicast import addresses, wire
 from p4cast.schemes.source_multicast.addresses import Assembly, Malformed, Part, split
 from p4cast.schemes.source_multicast.message import Message
@@ -137,7 +137,7 @@ def test_tshark_reads_every_packet_as_valid_srv6_or_as_udp_with_a_good_checksum(
     with fork(family, addresses="hybrid", admit=["2001:db8:5::/64"]) as lab:
         frames = record(lab)
         lab.do(Join("g", ("a", "b", "mid")))
-        lab.do(Send("g", 30, rate=25, size=13, background=True))
+        lab.do(SendStep("g", 30, rate=25, size=13, background=True))
         lab.do(Wait(0.01))
         lab.do(Join("g", ("side", "c"), by="receiver"))
         lab.do(Leave("g", ("side",), by="receiver"))

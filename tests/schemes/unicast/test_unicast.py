@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from p4cast.scenario.model import Fail, Join, Restore, Send
+from p4cast.scenario.model import Fail, Join, Restore, SendStep
 from p4cast.schemes.common.packets import control_frame
 from tests.support.labs import copies, virtual_lab
 from tests.support.properties import check_failures, check_membership, seeds
@@ -12,7 +12,7 @@ from tests.support.properties import check_failures, check_membership, seeds
 def test_each_receiver_gets_a_stream_of_its_own_and_no_switch_holds_state(family):
     with virtual_lab("unicast", groups={"g": {"source": "h1", "family": family}}) as lab:
         lab.do(Join("g", ("h2", "h3")))
-        lab.do(Send("g", packets=10))
+        lab.do(SendStep("g", packets=10))
         (send,) = lab.finish().sends
     assert (send.sent, send.received, send.state) == (10, {"h2": 10, "h3": 10}, {})
     assert copies(send) == {"h1>s1": 20, "s1>s2": 20, "s2>h2": 10, "s2>s3": 10, "s3>h3": 10}
@@ -23,9 +23,9 @@ def test_the_source_stops_sending_to_a_dead_receiver_and_resumes_when_it_is_back
         for step in (
             Join("g", ("h2", "h3")),
             Fail(host="h3"),
-            Send("g", 5),
+            SendStep("g", 5),
             Restore(host="h3"),
-            Send("g", 5),
+            SendStep("g", 5),
         ):
             lab.do(step)
         during, after = lab.finish().sends
@@ -44,7 +44,7 @@ def test_no_bytes_stop_a_host_s_agent():
 
         feed()
         lab.do(Join("g", ("h2",)))
-        lab.do(Send("g", 5))
+        lab.do(SendStep("g", 5))
         assert lab.finish().sends[0].received == {"h2": 5}
 
 

@@ -7,7 +7,7 @@ from p4cast.lab.lab import plan
 from p4cast.lab.runner import run
 from p4cast.runtime.checksum import ones_sum
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.model import Fail, Join, Leave, Send, Wait
+from p4cast.scenario.model import Fail, Join, Leave, SendStep, Wait
 from p4cast.schemes.xcast.wire import Xcast4
 from tests.support.labs import copies, is_data, problems, record, scenario, virtual_lab
 from tests.support.properties import check_failures, check_membership, seeds
@@ -24,7 +24,7 @@ def send_figure_1(**options):
     with virtual_lab("xcast", FIGURE_1, groups={"g": {"source": "A"}}, options=options) as lab:
         lab.do(Join("g", ("B", "C", "D")))
         frames = record(lab)
-        lab.do(Send("g", 1))
+        lab.do(SendStep("g", 1))
         return lab.finish(), lab.network, [(link, frame) for link, frame in frames if is_data(frame)]
 
 
@@ -97,7 +97,7 @@ def test_tshark_finds_every_ip_checksum_right_and_every_udp_checksum_after_x2u()
 def test_a_packet_holds_32_destinations_or_as_many_as_the_mtu_allows(receivers, size, options, packets):
     with virtual_lab("xcast", behind_one_switch(receivers), options=options) as lab:
         lab.do(Join("g", tuple(lab.network.hosts)[1:]))
-        lab.do(Send("g", 2, size=size))
+        lab.do(SendStep("g", 2, size=size))
         (send,) = lab.finish().sends
     assert (send.problems, list(send.received.values())) == ([], [2] * receivers)
     assert copies(send)["h1>s1"] == copies(send)["s1>s2"] == 2 * packets
@@ -106,7 +106,7 @@ def test_a_packet_holds_32_destinations_or_as_many_as_the_mtu_allows(receivers, 
 def test_members_lose_nothing_while_the_lists_are_split_anew():
     with virtual_lab("xcast", behind_one_switch(6), options={"max_destinations": 3}) as lab:
         lab.do(Join("g", ("r3",)))
-        lab.do(Send("g", 100, rate=5000, background=True))
+        lab.do(SendStep("g", 100, rate=5000, background=True))
         for step in (Join, Leave):
             lab.do(step("g", ("r0", "r5", "r1", "r4", "r2")))
         assert lab.observer.streams[0].ended is None
@@ -117,7 +117,7 @@ def test_members_lose_nothing_while_the_lists_are_split_anew():
 def test_a_destination_without_a_route_takes_nothing_from_the_others():
     with virtual_lab("xcast", "linear:4", reconvergence=0.01) as lab:
         lab.do(Join("g", ("h2", "h3", "h4")))
-        lab.do(Send("g", 20, rate=20, background=True))
+        lab.do(SendStep("g", 20, rate=20, background=True))
         lab.do(Wait(0.1))
         lab.do(Fail(switch="s4"))
         result = lab.finish()

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from p4cast.engines.virtual import VirtualEngine
 from p4cast.errors import RunError
 from p4cast.lab.lab import Lab
-from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, Send, Wait
+from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.studies.graph import Arc, Graph
 from p4cast.studies.models.footprint import Session
 from p4cast.studies.models.internet import tib_and_mrib, urib
@@ -30,7 +30,7 @@ def experiment(session: Session, random: Generator) -> Iterator[Row]:
             before = lab.observer.control.messages
             lab.do(Join("g", tuple(f"h{member}" for member in session.members)))
             messages = lab.observer.control.messages
-            lab.do(Send("g", packets=1))
+            lab.do(SendStep("g", packets=1))
             arcs = arcs_of(lab.result().sends[-1].links)
             row: Row = {
                 "scheme": title,
@@ -58,7 +58,7 @@ def _recover(lab: Lab, graph: Graph, arcs: list[Arc], random: Generator) -> Row:
     if not (spare := sorted(arc for arc in arcs if frozenset(arc) not in bridges)):
         return {}
     a, b = spare[random.integers(len(spare))]
-    lab.do(Send("g", packets=_RATE * _SECONDS, rate=_RATE, background=True))
+    lab.do(SendStep("g", packets=_RATE * _SECONDS, rate=_RATE, background=True))
     lab.do(Wait(0.1 + 0.9 * random.random()))  # anywhere between two keep-alives
     control, failed, repairing = lab.observer.control, lab.engine.now(), list[float]()
     quiet = control.messages
