@@ -48,17 +48,25 @@ class Text:
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
 
+    def all_lines(self) -> Iterator[tuple[int, str]]:
+        """Every line as it is written, with its number."""
+        number = 1
+        start = 0
+        # The text is split block by block: a list of all its lines would take many times its memory.
+        while start < len(self.content):
+            end = self.content.find("\n", start + _BLOCK)
+            if end < 0:
+                end = len(self.content)
+            block = self.content[start:end].split("\n")
+            yield from enumerate(block, number)
+            number += len(block)
+            start = end + 1
+
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are neither blank nor `#` comments, trimmed, with their numbers."""
-        number = start = 0
-        while start < len(self.content):  # in blocks, as a list of all lines is many times the file
-            end = self.content.find("\n", start + _BLOCK)
-            end = len(self.content) if end < 0 else end
-            for raw in self.content[start:end].split("\n"):
-                number += 1
-                if (line := raw.strip()) and line[0] != "#":
-                    yield number, line
-            start = end + 1
+        for number, raw in self.all_lines():
+            if (line := raw.strip()) and line[0] != "#":
+                yield number, line
 
 
 def quoted(value: object) -> str:

@@ -1,11 +1,12 @@
 """Plain edge lists, one link a line: from a script, NetworkX, a spreadsheet or Rocketfuel's weights."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import PurePath
+from typing import NamedTuple
 
+from p4cast.files.table import Row, Table
 from p4cast.files.text import quoted
 from p4cast.topology.builder import Builder
 from p4cast.topology.formats.attributes import BANDWIDTHS, COSTS, DELAYS, add_edge
@@ -13,134 +14,157 @@ from p4cast.topology.formats.source import Source
 
 _FROM = re.compile(r"(source|src|from)[ _]?(node|id)?(_?id)?|(node|switch|router)[ _]?[1a]")
 _TO = re.compile(r"(target|dst|dest|destination|to)[ _]?(node|id)?(_?id)?|(node|switch|router)[ _]?[2b]")
-_VALUES = (*COSTS, *DELAYS, *BANDWIDTHS, "loss")
-_HEADING = re.compile(r"([a-z]+)(?:[ _(\[]+([^\s()\[\]]+)[)\]]?)?")  # delay, delay_ms or delay (ms)
-_NETWORKX = re.compile(r"""['"](\w+)['"]: ['"]?([^,'"}]*)""")
-_MAX_LINE = 10_000
+_ATTRIBUTES = (*COSTS, *DELAYS, *BANDWIDTHS, "loss")
+_NAME_AND_UNIT = re.compile(r"([a-z]+)(?:[ _(\[]+([^\s()\[\]]+)[)\]]?)?")  # delay, delay_ms or delay (ms)
+_NETWORKX_ATTRIBUTE = re.compile(r"""['"](\w+)['"]: ['"]?([^,'"}]*)""")
+_COMMENTS = "#%"  # KONECT's comments start with %
+_NO_SEPARATOR = "|".join(
+    (
+        r" \{.*",  # NetworkX's attributes
+        r",\+",  # Rocketfuel's "Perth,+Australia"
+        r"^ *[^\s;|]+ +[^\s;|]+ +\d+,\d+ *$",  # the cost in "a b 2,5"
+    )
+)
+_SAMPLE_ROWS = 100
+_MAX_TITLE_ROWS = 3
+
+
+class _Column(NamedTuple):
+    """A column that holds one attribute of the links."""
+
+    number: int
+    attribute: str
+    unit: str  # from the heading, for cells that give none
 
 
 def read(source: Source, builder: Builder) -> None:
-    sample = list(islice(_lines(source), 100))
-    separator = _separator(sample)
-    rows = [row for line in sample if (row := _cells(line, separator))]
-    skip, header = _header(rows)
-    if skip > bool(header) or (header and not _ends(header)):
-        builder.notes.append(f"took the first {'line' if skip == 1 else f'{skip} lines'} for a heading")
-    first, second = (header and _ends(header)) or (0, 1)
-    fields = _fields(header, builder) if header and _ends(header) else None
-    if any(index in (first, second) for index, _, _ in fields or ()):
-        source.at = None
-        raise ValueError(
-            'the heading names no columns for the ends of a link; call them "source" and "target"'
-        )
-    # Rocketfuel's latencies have the very form of its weights, so only the file's name tells them apart.
-    latencies = "latencies.intra" in PurePath(source.text.name).name
-    for line in _lines(source):
-        if not (row := _cells(line, separator)):
-            continue
-        if (skip := skip - 1) >= 0:
-            continue
-        if len(row) <= max(first, second) or (len(row) > (len(header) if fields is not None else 3)):
-            raise ValueError(
-                f'expected "from to" or "from to cost", not {quoted(line)}; '
-                "put quotes round a name with spaces, and name further columns in a heading"
-            )
-        if not (row[first] and row[second]):
-            raise ValueError(f"{quoted(line)} lacks one of a link's two ends")
-        a, b = builder.mention(row[first]), builder.mention(row[second])
-        if fields is not None:
-            add_edge(builder, a, b, {key: _with(row[i], unit) for i, key, unit in fields if i < len(row)})
-        elif len(row) == 2:
-            builder.link(a, b)
-        elif row[2].startswith("{"):
-            add_edge(builder, a, b, dict(_NETWORKX.findall(row[2])))
-        else:
-            add_edge(builder, a, b, {"cost": row[2], "delay": f"{row[2]}ms" if latencies else None})
+    table = Table(source.text, _COMMENTS, _NO_SEPARATOR)
+    sample = list(islice(_rows(table), _SAMPLE_ROWS))
+    heading = _find_heading(sample)
+    ends = _end_columns(heading.cells) if heading else None
+    if heading and (heading != sample[0] or not ends):
+        count = sample.index(heading) + 1
+        builder.notes.append(f"took the first {'line' if count == 1 else f'{count} lines'} for a heading")
+    if heading and ends:
+        _read_named_columns(source, builder, table, heading, ends)
+    else:
+        _read_from_to_cost(source, builder, table, heading)
+    builder.notes.extend(table.notes)
     builder.note_lookalikes()
 
 
-def _lines(source: Source) -> Iterator[str]:
-    for line in source.lines():
-        if len(line) > _MAX_LINE:
-            raise ValueError(f"the line is longer than the limit of {_MAX_LINE:,} characters")
-        if not line.startswith(("%", "sep=")):  # KONECT's comments, and Excel's hint
-            yield line
+def _read_named_columns(
+    source: Source, builder: Builder, table: Table, heading: Row, ends: tuple[int, int]
+) -> None:
+    columns = _attribute_columns(heading.cells, ends, builder)
+    if any(column.number in ends for column in columns):
+        raise ValueError(
+            'the heading names no columns for the ends of a link; call them "source" and "target"'
+        )
+    with_point = table.number_reader([column.number for column in columns], below=heading)
+    for row in _rows(table, below=heading):
+        source.at = row.line
+        a, b = _link_ends(row, ends, len(heading.cells), builder)
+        add_edge(builder, a, b, {column.attribute: _value(row, column, with_point) for column in columns})
 
 
-def _separator(sample: list[str]) -> str | None:
-    """The mark that most lines hold outside their quotes, or None for white space."""
-    bare = [re.sub(r'"[^"]*"', "_", line.partition(" {")[0].partition(" #")[0]) for line in sample]
-    # A comma is no separator in Rocketfuel's "Perth,+Australia", nor in the cost of "a b 2,5".
-    bare = [re.sub(r",\+|^\S+ +\S+ +\d+,\d+$", "", line) for line in bare]
-    marks = (mark for mark in ";|,\t" if sum(mark in line for line in bare) * 2 > len(bare))
-    found = list(marks)
-    # Between tabs, the other marks belong to the names; after one of them, a tab is padding.
-    if "\t" in found and not any(f"{mark}\t" in line for mark in ";|," for line in bare):
-        return "\t"
-    return found[0] if found else None
+def _read_from_to_cost(source: Source, builder: Builder, table: Table, heading: Row | None) -> None:
+    # Rocketfuel's latencies have the same form as its weights, so only the file's name tells them apart.
+    costs_are_delays = "latencies.intra" in PurePath(source.text.name).name
+    with_point = table.number_reader([2], below=heading)
+    for row in _rows(table, below=heading):
+        source.at = row.line
+        a, b = _link_ends(row, (0, 1), 3, builder)
+        if len(row.cells) == 2:
+            builder.link(a, b)
+        elif row.cells[2].startswith("{"):
+            add_edge(builder, a, b, dict(_NETWORKX_ATTRIBUTE.findall(row.cells[2])))
+        else:
+            cost = with_point(row.cells[2])
+            add_edge(builder, a, b, {"cost": cost, "delay": f"{cost}ms" if costs_are_delays else None})
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    line = line.partition(" #")[0] if '"' not in line else line
-    line, brace, attributes = line.partition(" {") if line.endswith("}") else (line, "", "")
-    if '"' in line:
-        try:
-            text = line if separator else line.replace("\t", " ")
-            cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True))
-        except csv.Error as error:
-            raise ValueError(f"{quoted(line)}: {error}") from None
-    else:
-        cells = line.split(separator)
-    if separator:
-        cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return [*cells, "{" + attributes] if brace else cells
+def _rows(table: Table, below: Row | None = None) -> Iterator[Row]:
+    """The table's rows, in which NetworkX's `{'weight': 2, 'colour': 'red'}` is one cell."""
+    for row in table.rows(below):
+        if " {" in row.text:
+            text = row.text if '"' in row.text else row.text.partition(" #")[0].rstrip()
+            ends, brace, attributes = text.partition(" {")
+            if brace and attributes.endswith("}"):
+                yield row._replace(cells=[*table.split(row, ends), "{" + attributes])
+                continue
+        yield row
 
 
-def _ends(row: list[str]) -> tuple[int, int] | None:
-    """The columns of a link's ends, if the row is a heading that names them."""
-    first, second = (
-        next((i for i, cell in enumerate(row) if pattern.fullmatch(cell.lower())), None)
-        for pattern in (_FROM, _TO)
-    )
-    if first is not None and second is not None:
-        return first, second
-    return (
-        (0, 1)
-        if any((m := _HEADING.fullmatch(cell.lower())) and m[1] in _VALUES for cell in row[2:])
-        else None
-    )
+def _link_ends(row: Row, ends: tuple[int, int], max_cells: int, builder: Builder) -> tuple[str, str]:
+    """The two switches that a row links."""
+    if not max(ends) < len(row.cells) <= max_cells:
+        raise ValueError(
+            f'expected "from to" or "from to cost", not {quoted(row.text)}; '
+            "put quotes round a name with spaces, and name further columns in a heading"
+        )
+    a, b = row.cells[ends[0]], row.cells[ends[1]]
+    if not (a and b):
+        raise ValueError(f"{quoted(row.text)} lacks one of a link's two ends")
+    if "\n" in row.text:
+        builder.count("read a line break inside quotes as a space, in {}")
+    return builder.mention(a), builder.mention(b)
 
 
-def _header(rows: list[list[str]]) -> tuple[int, list[str]]:
-    """How many rows come before the links, and the one among them that names the columns."""
-    for index, row in enumerate(rows[:4]):
-        ends = _ends(row)
+def _value(row: Row, column: _Column, with_point: Callable[[str], str]) -> str:
+    cell = with_point(row.cell(column.number))
+    return cell + column.unit if cell[-1:].isdigit() else cell
+
+
+def _find_heading(rows: list[Row]) -> Row | None:
+    """The row that names the columns. Rows above it are a title, and the links are below it."""
+    for index, row in enumerate(rows[: _MAX_TITLE_ROWS + 1]):
+        ends = _end_columns(row.cells)
+        if ends is None:
+            continue
         # "node1 node2" and "src dst" are a link, and no heading, if other links have those ends.
-        if ends and not any(row[i] in other for other in rows[index + 1 :] for i in ends):
-            titles_above = len(row) > 2 or all(len(title) != 2 for title in rows[:index])
-            return (index + 1, row) if titles_above else (0, [])
-    numbered = len(rows) > 2 and all(cell.isdigit() for row in rows[1:] for cell in row[:2])
-    if numbered and len(rows[0]) > 1 and not re.search(r"\d", "".join(rows[0])):
-        return 1, rows[0]
-    return 0, []
+        if any(row.cells[column] in later.cells for later in rows[index + 1 :] for column in ends):
+            continue
+        links_above = len(row.cells) == 2 and any(len(above.cells) == 2 for above in rows[:index])
+        return None if links_above else row
+    # Words above columns of numbers are a heading, in whatever language.
+    if len(rows) > 2 and len(rows[0].cells) > 1 and not re.search(r"\d", "".join(rows[0].cells)):
+        switches = (cell for row in rows[1:] for cell in row.cells[:2])
+        if all(switch.isdigit() for switch in switches):
+            return rows[0]
+    return None
 
 
-def _fields(header: list[str], builder: Builder) -> list[tuple[int, str, str]]:
-    """The columns that hold a link's values: each one's place, meaning and unit."""
-    fields, others = [], []
-    for index, cell in enumerate(header):
-        match = _HEADING.fullmatch(cell.lower())
-        if match and match[1] in _VALUES:
-            has_unit = match[2] and match[1] not in COSTS
-            fields.append((index, match[1], cell[match.start(2) : match.end(2)] if has_unit else ""))
-        elif cell and index not in (_ends(header) or ()):
-            others.append(quoted(cell))
-    if others:
-        builder.notes.append(f"ignored the column{'s' * (len(others) > 1)} {', '.join(others[:10])}")
-    return fields
+def _end_columns(cells: list[str]) -> tuple[int, int] | None:
+    """The columns of a link's two ends, if these cells are a heading."""
+    first = [number for number, cell in enumerate(cells) if _FROM.fullmatch(cell.lower())]
+    second = [number for number, cell in enumerate(cells) if _TO.fullmatch(cell.lower())]
+    if first and second:
+        return first[0], second[0]
+    if any(_attribute_and_unit(cell) for cell in cells[2:]):
+        return 0, 1
+    return None
 
 
-def _with(cell: str, unit: str) -> str:
-    return cell + unit if cell[-1:].isdigit() else cell
+def _attribute_and_unit(cell: str) -> tuple[str, str] | None:
+    """What a heading's cell names: `Delay (ms)` is the attribute `delay` with the unit `ms`."""
+    match = _NAME_AND_UNIT.fullmatch(cell.lower())
+    if match is None or match[1] not in _ATTRIBUTES:
+        return None
+    if match[2] is None or match[1] in COSTS:
+        return match[1], ""
+    return match[1], cell[match.start(2) : match.end(2)]  # in its own case, as MB/s is not Mb/s
+
+
+def _attribute_columns(heading: list[str], ends: tuple[int, int], builder: Builder) -> list[_Column]:
+    columns = []
+    ignored = []
+    for number, cell in enumerate(heading):
+        if named := _attribute_and_unit(cell):
+            columns.append(_Column(number, *named))
+        elif cell and number not in ends:
+            ignored.append(quoted(cell))
+    if ignored:
+        noun = "column" if len(ignored) == 1 else "columns"
+        builder.notes.append(f"ignored the {noun} {', '.join(ignored[:10])}")
+    return columns
