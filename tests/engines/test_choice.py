@@ -7,7 +7,7 @@ import pytest
 
 from p4cast.cli.doctor import doctor
 from p4cast.engines import machine
-from p4cast.engines.choice import ENGINES, choose_engine, engine_class, is_isolated, lack
+from p4cast.engines.choice import ENGINES, choose_engine, engine_class, lack, needs_isolation
 from p4cast.errors import InputError, MachineError
 
 
@@ -85,7 +85,7 @@ print(choose_engine("auto", switches=1).name, lack("mininet"), {"mininet", "grpc
 @pytest.mark.mininet
 def test_the_engines_are_what_the_table_says_they_are():
     for name in ENGINES:
-        assert (engine_class(name).name, engine_class(name).isolated) == (name, is_isolated(name))
+        assert (engine_class(name).name, engine_class(name).isolated) == (name, needs_isolation(name))
 
 
 def test_doctor_says_how_to_get_what_is_missing(fake_bmv2, capsys):

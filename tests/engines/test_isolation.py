@@ -62,7 +62,7 @@ print("got", run_isolated(run, interactive=True), input("again? "))
 """
 WITHOUT_NAMESPACES = """
 from p4cast.engines.choice import lack
-from p4cast.engines.keeper import libc
+from p4cast.engines.isolation.supervisor import libc
 
 libc("unshare", 0x10000000)  # a user namespace in which this user is nobody, and so may make no other
 print(lack("mininet"))

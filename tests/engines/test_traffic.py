@@ -6,8 +6,8 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 from scapy.layers.l2 import Dot1Q, Ether
 
-from p4cast.engines import udp
 from p4cast.engines.base import Membership
+from p4cast.engines.virtual import udp
 from p4cast.runtime.entities import PIPELINE
 from p4cast.topology.model import Link, Topology
 from p4cast.topology.network import LINK_MTU

@@ -9,8 +9,8 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
-from p4cast.engines import udp
 from p4cast.engines.base import Membership
+from p4cast.engines.virtual import udp
 from p4cast.topology.load import load_topology
 from p4cast.topology.network import Network
 

@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
+from p4cast.engines.real_nodes import RealNodes
+from p4cast.engines.switch_trace import SwitchTracer
+from p4cast.errors import MachineError
 from p4cast.runtime.entities import Entity, Entry, Update
 from p4cast.runtime.program import Program
 from p4cast.topology.network import Address, Network
@@ -133,7 +136,18 @@ class Engine(ABC):
     @abstractmethod
     def packet_out(self, switch: str, port: int, frame: bytes) -> None: ...
 
+    def trace_switches(self, tracer: SwitchTracer) -> bool:
+        """Tell the tracer what the switches do with its frames. False if this engine cannot see that."""
+        return False
+
     # Hosts and links
+
+    def real_nodes(self) -> RealNodes:
+        """The hosts and switches as real processes. MachineError if this engine only simulates them."""
+        raise MachineError(
+            f"the {self.name} engine has no real hosts, so it cannot run `exec` steps. "
+            "Use the mininet or the bmv2 engine."
+        )
 
     @abstractmethod
     def send_frame(self, host: str, frame: bytes) -> None: ...

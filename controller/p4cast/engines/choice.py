@@ -13,7 +13,6 @@ ENGINES = {
     "virtual": "p4cast.engines.virtual:VirtualEngine",
 }
 MININET_SWITCHES = 250
-_ISOLATED = ("bmv2", "mininet")
 
 
 class Choice(NamedTuple):
@@ -27,14 +26,17 @@ def engine_class(name: str) -> type[Engine]:
     return found
 
 
-def is_isolated(name: str) -> bool:
-    """`engine_class(name).isolated`, without the half second that importing gRPC and Mininet takes."""
-    return name in _ISOLATED
+def needs_isolation(name: str) -> bool:
+    """Whether an engine must run in namespaces of its own, as all the emulated engines must.
+
+    This does not import the engine, because importing gRPC and Mininet takes half a second.
+    """
+    return ENGINES.get(name, "").startswith("p4cast.engines.emulated.")
 
 
 def lack(name: str) -> str | None:
     """Why an engine cannot run on this machine, in one sentence, and then what to do; or None."""
-    if name not in _ISOLATED:
+    if not needs_isolation(name):
         return None
     return (machine.bmv2_lack() if name == "bmv2" else None) or machine.mininet_lack()
 
@@ -72,9 +74,9 @@ def _best(switches: int, runs_commands: bool) -> Choice:
 
 
 def _check_size(name: str, switches: int) -> None:
-    most = MININET_SWITCHES if name in _ISOLATED else engine_class(name).max_switches
+    most = MININET_SWITCHES if needs_isolation(name) else engine_class(name).max_switches
     if switches > most:
-        other = f" (the virtual engine takes {engine_class('virtual').max_switches:,})" * (name in _ISOLATED)
-        raise InputError(
-            f"the topology has {switches:,} switches, and the {name} engine takes {most:,}{other}"
-        )
+        message = f"the topology has {switches:,} switches, and the {name} engine takes {most:,}"
+        if needs_isolation(name):
+            message += f" (the virtual engine takes {engine_class('virtual').max_switches:,})"
+        raise InputError(message)

@@ -6,10 +6,9 @@ import sys
 from collections.abc import Mapping
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 from p4cast.engines.base import Membership
-from p4cast.errors import MachineError
 from p4cast.lab.commands import Command, end_all
 from p4cast.lab.observer import Observer
 from p4cast.lab.replay import check_capture, replay
@@ -19,9 +18,6 @@ from p4cast.scenario.model import Exec, Replay
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.effects import Count, Note
-
-if TYPE_CHECKING:
-    from p4cast.engines.emulated.engine import EmulatedEngine
 
 _NAMED_GROUPS = 1000  # with more, the variables would not fit in an environment
 _UDP_AT = {b"\x08\x00": 34, b"\x86\xdd": 54}  # by EtherType
@@ -40,7 +36,7 @@ class Applications:
             check_capture(step.pcap, "replay")
             replay(self._plane, step)
         else:
-            command = Command(self._real(), step, self._observer.step, self.environment(step.host))
+            command = Command(self._engine, step, self._observer.step, self.environment(step.host))
             self._commands.append(command)
             if step.background:
                 command.await_start()
@@ -50,7 +46,7 @@ class Applications:
             except KeyboardInterrupt:
                 command.close()
                 raise
-            self._real().drain_relays()
+            self._engine.real_nodes().drain_relays()
         self._await_arrival()
 
     def finish(self) -> None:
@@ -58,7 +54,7 @@ class Applications:
         for command in self._commands:
             command.await_expected()
         if self._commands:
-            end_all(self._real(), self._commands)
+            end_all(self._engine, self._commands)
 
     def close(self) -> None:
         for command in self._commands:
@@ -105,17 +101,11 @@ class Applications:
             if key in self._without_socket:
                 self._observer.on_datagram(*key, frame[udp + 8 :])
 
-    def _real(self) -> "EmulatedEngine":
-        if not self._engine.isolated:
-            raise MachineError(
-                f"the {self._engine.name} engine has no real hosts, so it cannot run `exec` steps. "
-                "Use the mininet or the bmv2 engine."
-            )
-        return cast("EmulatedEngine", self._engine)
-
     def _relay_port(self, group: Group) -> int:
         if group.name not in self._relays:
-            self._relays[group.name] = self._real().open_relay(group.source.name, partial(self._relay, group))
+            self._relays[group.name] = self._engine.real_nodes().open_relay(
+                group.source.name, partial(self._relay, group)
+            )
         return self._relays[group.name]
 
     def _relay(self, group: Group, payload: bytes) -> None:

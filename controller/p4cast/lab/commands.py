@@ -7,14 +7,11 @@ import subprocess
 from contextlib import suppress
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from p4cast.engines.base import Engine
 from p4cast.errors import RunError
 from p4cast.result.model import CommandResult
 from p4cast.scenario.model import Exec
-
-if TYPE_CHECKING:
-    from p4cast.engines.emulated.engine import EmulatedEngine
 
 KEPT = 32 * 1024  # bytes of output from the start, and as many from the end
 _GRACE = 2  # seconds from SIGTERM to SIGKILL
@@ -25,20 +22,19 @@ _START_CPU = 2  # seconds of CPU time after which a command that never waits cou
 class Command:
     """It leads a session of its own, and that id ends it with all that it has started."""
 
-    def __init__(
-        self, engine: "EmulatedEngine", step: Exec, number: int, environment: dict[str, str]
-    ) -> None:
+    def __init__(self, engine: Engine, step: Exec, number: int, environment: dict[str, str]) -> None:
         self._engine, self._step = engine, step
+        self._nodes = engine.real_nodes()
         self._result = CommandResult(
             step=number, host=step.host, command=step.command, background=step.background
         )
         self._head, self._tail, self._length = b"", b"", 0
-        self._began = engine.real_time()
+        self._began = self._nodes.real_time()
         self._expected = step.expect is None
         self._signalled = False
         try:
             self._process = subprocess.Popen(
-                engine.command_on(step.host, "sh", "-c", step.command),
+                self._nodes.command_on(step.host, "sh", "-c", step.command),
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
@@ -50,7 +46,7 @@ class Command:
         assert self._process.stdout
         self._pipe = self._process.stdout
         os.set_blocking(self._pipe.fileno(), False)
-        engine.watch(self._pipe.fileno(), self._read)
+        self._nodes.watch(self._pipe.fileno(), self._read)
         self._keep_time()
 
     def is_over(self) -> bool:
@@ -58,7 +54,7 @@ class Command:
         result = self._result
         if result.status is not None:
             return True
-        took = self._engine.real_time() - self._began
+        took = self._nodes.real_time() - self._began
         result.took_ms = round(took * 1000, 3)
         if (status := self._process.poll()) is None:
             if took > self._step.timeout and not self._signalled:
@@ -86,8 +82,8 @@ class Command:
                 return
             if sum(ticks for _, ticks in threads.values()) > _START_CPU * os.sysconf("SC_CLK_TCK"):
                 return
-            before, until = threads, self._engine.real_time() + _LOOK
-            self._engine.run_until(lambda until=until: self._engine.real_time() > until, inf)  # type: ignore[misc]
+            before, until = threads, self._nodes.real_time() + _LOOK
+            self._engine.run_until(lambda until=until: self._nodes.real_time() > until, inf)  # type: ignore[misc]
 
     def await_expected(self) -> None:
         self._engine.run_until(lambda: self.is_over() or self._expected, inf)
@@ -140,7 +136,7 @@ class Command:
 
     def _close_pipe(self) -> None:
         if not self._pipe.closed:
-            self._engine.watch(self._pipe.fileno(), None)
+            self._nodes.watch(self._pipe.fileno(), None)
             self._pipe.close()
 
     def _output(self) -> str:
@@ -149,14 +145,15 @@ class Command:
         return _text(self._head + gap.encode() + self._tail)
 
 
-def end_all(engine: "EmulatedEngine", commands: list[Command]) -> None:
+def end_all(engine: Engine, commands: list[Command]) -> None:
     """SIGTERM first, on which many programs print their totals."""
     for command in commands:
         command.is_over()
         command.signal(signal.SIGTERM)
-    until = engine.real_time() + _GRACE
+    real_time = engine.real_nodes().real_time
+    until = real_time() + _GRACE
     try:
-        engine.run_until(lambda: all(c.is_over() for c in commands) or engine.real_time() > until, inf)
+        engine.run_until(lambda: all(c.is_over() for c in commands) or real_time() > until, inf)
     finally:
         for command in commands:
             command.close()

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TypeVar
 
-from p4cast.engines.choice import choose_engine, engine_class, is_isolated
+from p4cast.engines.choice import choose_engine, engine_class, needs_isolation
 from p4cast.errors import RunError
 from p4cast.lab.capture import Capture
 from p4cast.lab.lab import Lab, Progress, plan
@@ -54,7 +54,7 @@ def with_lab(
     name = choose_engine(
         engine, switches=len(scenario.topology.switches), runs_commands=runs_commands(scenario)
     ).name
-    if not is_isolated(name):
+    if not needs_isolation(name):
         return _inside(scenario, script, name, pcap, emit=on_progress)
     from p4cast.engines.isolation import run_isolated
 

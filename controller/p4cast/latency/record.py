@@ -9,8 +9,7 @@ from statistics import median_low
 from time import perf_counter_ns
 from typing import NamedTuple
 
-from p4cast.engines import udp
-from p4cast.engines.virtual import VirtualEngine
+from p4cast.engines.virtual import VirtualEngine, udp
 from p4cast.errors import RunError
 from p4cast.lab.groups import check_payload
 from p4cast.lab.lab import Lab

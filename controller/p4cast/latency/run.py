@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from p4cast.engines import machine
-from p4cast.engines.choice import engine_class, is_isolated
+from p4cast.engines.choice import needs_isolation
 from p4cast.errors import RunError
 from p4cast.latency.bench import INTERRUPTED, InProcessBench, Samples, take_samples
 from p4cast.latency.plan import Settings, Trial
@@ -82,7 +82,7 @@ def _tell(on_progress: Callable[[Trial, int], None], trial: Trial, before: int, 
 
 
 def _sample(recording: Recording, engine: str, settings: Settings, tell: Callable[[int], None]) -> Samples:
-    if not is_isolated(engine):
+    if not needs_isolation(engine):
         return take_samples(InProcessBench(recording), recording, settings, tell)
     from p4cast.engines.isolation import run_isolated
 
@@ -92,12 +92,10 @@ def _sample(recording: Recording, engine: str, settings: Settings, tell: Callabl
 def _sample_wired(
     recording: Recording, engine: str, settings: Settings, emit: Callable[[int], None]
 ) -> Samples:
-    from p4cast.engines.emulated.engine import EmulatedEngine
+    from p4cast.engines.emulated.engine import emulated_engine_class
     from p4cast.latency.wired import WiredBench
 
-    kind = engine_class(engine)
-    assert issubclass(kind, EmulatedEngine)
-    with WiredBench(recording, kind) as bench:
+    with WiredBench(recording, emulated_engine_class(engine)) as bench:
         samples = take_samples(bench, recording, settings, emit)
     samples.versions = bench.engine.versions()
     return samples

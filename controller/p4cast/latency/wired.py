@@ -16,7 +16,7 @@ from p4cast.engines.emulated.engine import EmulatedEngine
 from p4cast.engines.emulated.loop import Clock, Loop
 from p4cast.engines.emulated.pace import PATIENCE
 from p4cast.engines.emulated.switches import SwitchProcess
-from p4cast.engines.isolation import is_isolated
+from p4cast.engines.isolation import in_private_namespaces
 from p4cast.latency.bench import Copy
 from p4cast.latency.record import Packet, Recording
 from p4cast.runtime.p4runtime_client import Config
@@ -30,7 +30,7 @@ _TIMESPEC = struct.Struct("ll")
 
 class WiredBench:
     def __init__(self, recording: Recording, engine: type[EmulatedEngine]) -> None:
-        if not is_isolated():
+        if not in_private_namespaces():
             raise RuntimeError("this bench changes the network it is in: use run_isolated")
         self._devices = recording.devices
         # It is never started, and only says which program a switch is.

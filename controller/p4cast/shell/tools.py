@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from p4cast.engines.keeper import take_terminal
+from p4cast.engines.isolation.supervisor import take_terminal
 from p4cast.errors import MachineError
 
 P4RUNTIME_SHELL = "P4CAST_P4RUNTIME_SHELL"

@@ -1,6 +1,6 @@
 import pytest
 
-from p4cast.engines import udp
+from p4cast.engines.virtual import udp
 from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep, Wait
 from tests.support.labs import copies, problems, record, virtual_lab
 

@@ -12,7 +12,7 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 
-from p4cast.engines.udp import accept
+from p4cast.engines.virtual.udp import accept
 from p4cast.errors import InputError
 from p4cast.lab.runner import with_lab
 from p4cast.runtime.checksum import ones_sum

@@ -20,7 +20,8 @@ from p4cast.engines.emulated.loop import Clock, Loop
 from p4cast.engines.emulated.pace import PATIENCE, Pace
 from p4cast.engines.emulated.switches import SwitchProcess
 from p4cast.engines.emulated.traffic import Traffic, Waits
-from p4cast.engines.isolation import is_isolated
+from p4cast.engines.isolation import in_private_namespaces
+from p4cast.engines.real_nodes import RealNodes
 from p4cast.errors import InputError
 from p4cast.runtime.entities import MAX_GROUP_ID, Entity, Entry, Replication, Update, WriteError
 from p4cast.runtime.p4runtime_client import Config
@@ -34,7 +35,7 @@ _RECIRCULATIONS = 2  # the most that `advance` allows for, in a program that has
 
 
 class EmulatedEngine(Engine):
-    """Start it inside `isolation.run_isolated`."""
+    """Start it inside `isolation.run_isolated`. `RealNodes` describes the methods that `Engine` lacks."""
 
     max_switches = MININET_SWITCHES
     isolated = True
@@ -55,7 +56,7 @@ class EmulatedEngine(Engine):
         """The program that is a switch, and any options of its own for after the `--`."""
 
     def start(self, entities: Callable[[str], Iterable[Entity]]) -> None:
-        if not is_isolated():
+        if not in_private_namespaces():
             raise RuntimeError(f"the {self.name} engine changes the network it is in: use run_isolated")
         compiled = self.program.json_path.read_bytes()
         try:
@@ -96,7 +97,6 @@ class EmulatedEngine(Engine):
         return self._clock.now()
 
     def real_time(self) -> float:
-        """Seconds for which this process has run, whether or not the switches kept up."""
         self._clock.now()
         return self._clock.awake
 
@@ -140,40 +140,35 @@ class EmulatedEngine(Engine):
         self.switches[switch].on_register(ThriftClient.reset_register, name)
 
     def grpc_address(self, switch: str) -> str:
-        """Where another P4Runtime client in these namespaces finds the switch, as device 1."""
         return self.switches[switch].address
 
     def next_election_id(self, switch: str) -> int:
-        """What another client must bid to become primary. The clock stands still until it has left."""
         return self.switches[switch].client.election_id + 1
 
     # Hosts and links
 
+    def real_nodes(self) -> RealNodes:
+        return self
+
     @property
     def net(self) -> Any:
-        """The Mininet object. Its nodes go by plain names that are derived from the topology's."""
         return self._fabric.net
 
     def node(self, name: str) -> Any:
-        """The Mininet node of a host or a switch, by the topology's name for it."""
         return self._fabric.node(name)
 
     def command_on(self, host: str, *command: str) -> list[str]:
-        """The arguments that run a command in a host's namespaces. A switch has none of its own."""
         if host not in self.network.hosts:
             return list(command)
         return [machine.find("mnexec") or "mnexec", "-a", str(self.node(host).pid), *command]
 
     def open_relay(self, host: str, on_datagram: Callable[[bytes], None]) -> int:
-        """Listen on a free UDP port of the host's 127.0.0.1, and return it."""
         return self._traffic.hosts.open_relay(host, on_datagram, lambda: not self._traffic.held)
 
     def drain_relays(self) -> None:
-        """Pass on what is waiting at those ports, however far behind the switches are."""
         self._traffic.hosts.drain_relays()
 
     def watch(self, descriptor: int, on_readable: Callable[[], None] | None) -> None:
-        """Have `run_until` serve a file of the caller's too, such as a command's output; None ends that."""
         self._loop.forget(descriptor)
         if on_readable:
             self._loop.watch(descriptor, on_readable)
@@ -276,3 +271,7 @@ class MininetEngine(EmulatedEngine):
 
     def command(self) -> tuple[list[str], list[str]]:
         return [sys.executable, "-Pm", "p4cast.switch.serve"], _LIMITS
+
+
+def emulated_engine_class(name: str) -> type[EmulatedEngine]:
+    return Bmv2Engine if name == Bmv2Engine.name else MininetEngine

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from p4cast.engines.keeper import NEW_NET, libc
+from p4cast.engines.isolation.supervisor import NEW_NET, libc
 from p4cast.engines.machine import find
 from p4cast.errors import MachineError
 

@@ -13,19 +13,11 @@ from math import inf
 from time import monotonic
 from typing import Any
 
+from p4cast.engines.timer import Timer
+
 SLACK = 0.05
 """How far the clock may run past anything that the machine has yet to do."""
 _NAP = 0.02  # shorter than SLACK, so that waiting is never taken for a stall
-
-
-class Timer:
-    __slots__ = ("action",)
-
-    def __init__(self, action: Callable[[], None]) -> None:
-        self.action: Callable[[], None] | None = action
-
-    def cancel(self) -> None:
-        self.action = None
 
 
 class Clock:

@@ -1,13 +1,16 @@
-"""The `virtual` engine: built-in switches in one process and in virtual time. Same seed, same result."""
+"""A discrete-event simulation: one heap holds the timers and the frames that are on links."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from random import Random
 
-from p4cast.engines import udp
 from p4cast.engines.base import Engine, Handle, Listener, Membership
+from p4cast.engines.switch_trace import SwitchPass, SwitchTracer
+from p4cast.engines.timer import Timer
+from p4cast.engines.virtual import udp
 from p4cast.errors import RunError
 from p4cast.runtime.entities import CPU_PORT, Entity, Entry, Update, WriteError
 from p4cast.runtime.program import Program
@@ -20,16 +23,6 @@ _ETHERNET = 14
 
 Meddler = Callable[[Hop, bytes], Sequence[float]]
 """For a frame entering a link, the extra delay of each copy of it: () loses it, (0, 0) repeats it."""
-
-
-class _Timer:
-    __slots__ = ("action",)
-
-    def __init__(self, action: Callable[[], None]) -> None:
-        self.action: Callable[[], None] | None = action
-
-    def cancel(self) -> None:
-        self.action = None
 
 
 class _Wire:
@@ -65,12 +58,13 @@ class VirtualEngine(Engine):
     ) -> None:
         super().__init__(network, program, seed, listener)
         self.meddler: Meddler | None = None
+        self._tracer: SwitchTracer | None = None
         self._random = Random(seed)
         self._now = 0.0
         self._horizon = 0.0  # when the last frame now on a link arrives
         self._backlog = 0.0  # the longest that a frame has queued
         self._order = count()
-        self._events: list[tuple[float, int, _Wire | _Timer, bytes]] = []
+        self._events: list[tuple[float, int, _Wire | Timer, bytes]] = []
         self._sockets: dict[str, dict[int, Membership | None]] = {host: {} for host in network.hosts}
         self._nodes: dict[str, _Node] = {}
         self._wires: list[_Wire] = []
@@ -105,7 +99,7 @@ class VirtualEngine(Engine):
         return self._now
 
     def call_at(self, when: float, action: Callable[[], None]) -> Handle:
-        timer = _Timer(action)
+        timer = Timer(action)
         heappush(self._events, (max(when, self._now), next(self._order), timer, b""))
         return timer
 
@@ -116,7 +110,7 @@ class VirtualEngine(Engine):
                 self._now = max(self._now, deadline)
                 return done()
             self._now, _, target, frame = heappop(events)
-            if isinstance(target, _Timer):
+            if isinstance(target, Timer):
                 if target.action:
                     target.action()
             elif target.up:
@@ -151,12 +145,15 @@ class VirtualEngine(Engine):
         self.call_at(self._now, lambda: done(entries))
 
     def read_counters(self, switch: str, done: Callable[[dict[str, int]], None]) -> None:
-        read = self.switch(switch).counter
-        totals = {name: sum(packets for packets, _ in read(name).values()) for name in self._counters}
+        totals = self._counter_totals(self.switch(switch))
         self.call_at(self._now, lambda: done(totals))
 
     def packet_out(self, switch: str, port: int, frame: bytes) -> None:
         self._process(self._nodes[switch], CPU_PORT, port.to_bytes(2) + frame)
+
+    def trace_switches(self, tracer: SwitchTracer) -> bool:
+        self._tracer = tracer
+        return True
 
     def send_frame(self, host: str, frame: bytes) -> None:
         self._transmit(self._uplinks[host], frame)
@@ -185,11 +182,28 @@ class VirtualEngine(Engine):
             raise RunError(f'switch "{switch}" refused to {update.kind} {update.entity}: {error}') from None
 
     def _process(self, node: _Node, port: int, frame: bytes) -> None:
-        for out, copy in node.switch.process(port, frame, int(self._now * 1e6)):
+        if self._tracer and self._tracer.wants(frame):
+            traced = self._trace(node, port, frame)
+            self._tracer.on_pass(traced)
+            output = traced.output
+        else:
+            output = node.switch.process(port, frame, int(self._now * 1e6))
+        for out, copy in output:
             if wire := node.wires.get(out):
                 self._transmit(wire, copy)
             elif out == CPU_PORT:
                 self._hand_up(node.name, copy)
+
+    def _trace(self, node: _Node, port: int, frame: bytes) -> SwitchPass:
+        before = self._counter_totals(node.switch)
+        output, hits = node.switch.trace(port, frame, int(self._now * 1e6))
+        risen = Counter(self._counter_totals(node.switch)) - Counter(before)
+        short_name = node.switch.pipeline.program.counters.alias
+        counted = {short_name(name): packets for name, packets in risen.items()}
+        return SwitchPass(node.name, port, frame, hits, counted, output)
+
+    def _counter_totals(self, switch: Switch) -> dict[str, int]:
+        return {name: sum(packets for packets, _ in switch.counter(name).values()) for name in self._counters}
 
     def _hand_up(self, switch: str, packet: bytes) -> None:
         self._horizon = max(self._horizon, self._now)

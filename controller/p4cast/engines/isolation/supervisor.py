@@ -1,4 +1,4 @@
-"""The program that `isolation` starts: it makes the namespaces, and holds them while one function runs there.
+"""The program that `caller` starts: it makes the namespaces, and holds them while one function runs there.
 
 It is three processes. The first stays outside and waits. The second is PID 1 of the new namespace, so the
 kernel ends every other process there when it ends, and it ends as soon as the caller has gone. The third does
@@ -116,7 +116,7 @@ def main(mode: str, lifeline: int, channel: int, path: list[str]) -> None:
         os.setpgid(0, 0)
         take_terminal(os.getpid())
     sys.path[:] = path
-    from p4cast.engines.isolation import work
+    from p4cast.engines.isolation.worker import work
 
     work(channel)
 

@@ -1,8 +1,4 @@
-"""Runs a function in a fresh process, in network, mount and PID namespaces of its own.
-
-Whatever the function starts there ends with it, and also when the caller is killed. It sees the caller's
-files, folder, environment and terminal. A caller who is not root gets a user namespace, and is root in it.
-"""
+"""The caller's side of an isolated run: it starts the supervisor, and waits for what the function did."""
 
 import contextlib
 import os
@@ -13,23 +9,16 @@ import socket
 import subprocess
 import sys
 import threading
-import traceback
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn, TypeVar
 
 import cloudpickle
 
-from p4cast.engines import keeper
-from p4cast.errors import MachineError, P4castError, RunError
+from p4cast.engines.isolation import supervisor
+from p4cast.errors import MachineError, RunError
 
 T = TypeVar("T")
-_inside = False
-
-
-def is_isolated() -> bool:
-    """Whether this process was started by `run_isolated`, and so may do as it likes to its network."""
-    return _inside
 
 
 def run_isolated(
@@ -45,7 +34,7 @@ def run_isolated(
     """
     call = cloudpickle.dumps((function, args))
     interactive = interactive and _in_foreground()
-    with _Keeper("interactive" if interactive else "run") as child, _passing_interrupts(child):
+    with _Supervisor("interactive" if interactive else "run") as child, _passing_interrupts(child):
         with contextlib.suppress(ConnectionError):
             child.channel.send_bytes(call)
         kind, value = child.outcome(on_event)
@@ -57,7 +46,7 @@ def run_isolated(
 
 def refusal() -> str | None:
     """Why the kernel will not make the namespaces for this user, and what to do about it."""
-    with _Keeper("check") as child:
+    with _Supervisor("check") as child:
         return child.refusal() if child.process.wait() else None
 
 
@@ -68,8 +57,11 @@ def sudo_command() -> str:
     return " ".join(["sudo", "env", *kept, shlex.join([sys.executable, *sys.orig_argv[1:]])])
 
 
-class _Keeper:
-    """The caller's end of `keeper`."""
+class _Supervisor:
+    """The supervisor's process, and the two connections to it.
+
+    `channel` carries the call and its outcome. `lifeline` carries signals, and closing it ends the run.
+    """
 
     def __init__(self, mode: str) -> None:
         self._interactive = mode == "interactive"
@@ -81,14 +73,14 @@ class _Keeper:
         ends = far_lifeline.fileno(), far_channel.fileno()
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
-            command = [sys.executable, "-P", keeper.__file__, mode, *map(str, ends), *map(str, sys.path)]
+            command = [sys.executable, "-P", supervisor.__file__, mode, *map(str, ends), *map(str, sys.path)]
             self.process = subprocess.Popen(command, pass_fds=ends)
         finally:
             far_lifeline.close()
             far_channel.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
-    def __enter__(self) -> "_Keeper":
+    def __enter__(self) -> "_Supervisor":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -96,7 +88,7 @@ class _Keeper:
         self.process.wait()  # the kernel lets PID 1 go only after every other process in its namespace
         self.channel.close()
         if self._interactive:
-            keeper.take_terminal(os.getpgrp())
+            supervisor.take_terminal(os.getpgrp())
 
     def tell(self, word: bytes) -> None:
         with contextlib.suppress(OSError):
@@ -105,7 +97,7 @@ class _Keeper:
     def outcome(self, on_event: Callable[[Any], None] | None) -> tuple[str, Any]:
         while True:
             if self.channel not in wait([self.channel, self.lifeline]):
-                if self.lifeline.recv(1, socket.MSG_PEEK) != keeper.STOPPED:
+                if self.lifeline.recv(1, socket.MSG_PEEK) != supervisor.STOPPED:
                     self._lost()
                 self._suspend()
                 continue
@@ -130,13 +122,13 @@ class _Keeper:
     def _suspend(self) -> None:
         """Ctrl-Z has stopped the foreground job, and the user's shell is waiting for this one to stop."""
         self.lifeline.recv(1)
-        keeper.take_terminal(os.getpgrp())
+        supervisor.take_terminal(os.getpgrp())
         os.killpg(0, signal.SIGTSTP)
-        self.tell(keeper.RESUME)
+        self.tell(supervisor.RESUME)
 
     def _lost(self) -> NoReturn:
         status = self.process.wait()
-        if status == keeper.REFUSED:
+        if status == supervisor.REFUSED:
             raise MachineError(self.refusal())
         number = -status if status < 0 else status - 128
         how = f"was ended by signal {number}" if number > 0 else f"exited with status {status}"
@@ -151,62 +143,15 @@ def _in_foreground() -> bool:
 
 
 @contextlib.contextmanager
-def _passing_interrupts(child: _Keeper) -> Iterator[None]:
+def _passing_interrupts(child: _Supervisor) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) in (
         signal.SIG_IGN,
         None,
     ):
         yield
         return
-    before = signal.signal(signal.SIGINT, lambda *_: child.tell(keeper.INTERRUPT))
+    before = signal.signal(signal.SIGINT, lambda *_: child.tell(supervisor.INTERRUPT))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def work(descriptor: int) -> NoReturn:
-    """The far end: make the call, and send back what came of it."""
-    global _inside
-    _inside = True
-    channel: Connection[Any, Any] = Connection(descriptor)
-    lock = threading.Lock()
-
-    def send(message: bytes) -> None:
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # never half a message
-        try:
-            with lock:
-                channel.send_bytes(message)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-    try:
-        try:
-            call = channel.recv_bytes()
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
-            function, args = pickle.loads(call)
-            result = function(*args, emit=lambda event: send(cloudpickle.dumps(("event", event))))
-        finally:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-        outcome = cloudpickle.dumps(("returned", result))
-    except BaseException as error:
-        outcome = _portable(error)
-    with contextlib.suppress(OSError, ValueError):
-        sys.stdout.flush()
-        sys.stderr.flush()
-    with contextlib.suppress(OSError):
-        send(outcome)
-    os._exit(0)
-
-
-def _portable(error: BaseException) -> bytes:
-    """A traceback does not pickle, so it goes as a note."""
-    text = "".join(traceback.format_exception(error))
-    if not isinstance(error, P4castError | KeyboardInterrupt | SystemExit):
-        error.add_note(f"In the run's own process:\n{text}")
-    try:
-        message: bytes = cloudpickle.dumps(("raised", error))
-        pickle.loads(message)
-    except Exception:
-        return pickle.dumps(("raised", RuntimeError(text)))
-    return message

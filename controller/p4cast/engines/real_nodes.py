@@ -1,0 +1,42 @@
+"""What an engine offers when its hosts and switches are real processes. `Engine.real_nodes` gives it."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+
+class RealNodes(Protocol):
+    @property
+    def net(self) -> Any:
+        """The Mininet object. Its nodes have plain names, which are derived from the topology's names."""
+
+    def node(self, name: str) -> Any:
+        """The Mininet node of a host or a switch, by its name in the topology."""
+
+    # Programs on hosts
+
+    def command_on(self, host: str, *command: str) -> list[str]:
+        """The arguments that run a command in a host's namespaces. A switch has no namespaces of its own."""
+
+    def real_time(self) -> float:
+        """The seconds for which this process has run, whether or not the switches kept up."""
+
+    def watch(self, descriptor: int, on_readable: Callable[[], None] | None) -> None:
+        """Make `run_until` call `on_readable` whenever this file can be read. None ends the watching."""
+
+    def open_relay(self, host: str, on_datagram: Callable[[bytes], None]) -> int:
+        """Listen on a free UDP port of the host's 127.0.0.1, and return the port."""
+
+    def drain_relays(self) -> None:
+        """Pass on the datagrams that wait at those ports, however far behind the switches are."""
+
+    # Switches
+
+    def read_register(self, switch: str, name: str) -> list[int]: ...
+
+    def reset_register(self, switch: str, name: str) -> None: ...
+
+    def grpc_address(self, switch: str) -> str:
+        """Where another P4Runtime client in the run's namespaces finds the switch, as device 1."""
+
+    def next_election_id(self, switch: str) -> int:
+        """The election id that makes another client primary. The clock stands still until it has left."""
