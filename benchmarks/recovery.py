@@ -13,7 +13,7 @@ import networkx as nx
 from p4cast.errors import RunError
 from p4cast.lab.lab import Lab
 from p4cast.lab.runner import with_lab
-from p4cast.report.tree import Tree
+from p4cast.report.tree import ObservedTree
 from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.schemes.registry import scheme_names
 from p4cast.topology.load import load_topology
@@ -28,7 +28,7 @@ def longest_outage(kind: str, seed: int, lab: Lab) -> float:
     random, topology = Random(seed), lab.scenario.topology
     lab.do(Join("g", RECEIVERS))
     lab.do(SendStep("g", packets=1))
-    tree = Tree(lab.result().sends[0], topology)
+    tree = ObservedTree(lab.result().sends[0], topology)
     graph = nx.Graph((link.a, link.b) for link in topology.links)
     needed = {topology.hosts[host] for host in ("h1", *RECEIVERS)} | set(nx.articulation_points(graph))
     bridges = set(map(frozenset, nx.bridges(graph)))

@@ -16,7 +16,7 @@ from p4cast.studies import generate
 from p4cast.studies.graph import Graph
 from p4cast.studies.models import signalling
 from p4cast.studies.models.ahhm import Ahhm
-from p4cast.studies.models.footprint import PLAIN, Session, models
+from p4cast.studies.models.footprint import PLAIN, GraphGroup, models
 from p4cast.studies.models.gcmr import GreedyTree
 from p4cast.studies.models.testbed import arcs_of
 from p4cast.studies.study import draw_group
@@ -36,7 +36,7 @@ def network(seed, size=12, hosts=16):
 
 
 def draw(graph, seed, receivers=8):
-    return Session(graph, *draw_group(graph, np.random.default_rng(seed), receivers))
+    return GraphGroup(graph, *draw_group(graph, np.random.default_rng(seed), receivers))
 
 
 def lab_for(scheme, *sessions, **options):
@@ -136,7 +136,7 @@ def test_sdums_messages_are_those_counted(name):
     ("scheme", "model"), [("sem", signalling.sem_refresh), ("pim-ssm", signalling.pim_refresh)]
 )
 def test_a_period_on_figure_5_has_the_messages_counted(scheme, model):
-    session = Session(generate.broom(4, 3), 0, [1, 2, 3])
+    session = GraphGroup(generate.broom(4, 3), 0, [1, 2, 3])
     with lab_for(scheme, session) as lab:
         join(lab, session)
         lab.do(Wait(1.5))

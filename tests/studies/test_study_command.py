@@ -16,8 +16,7 @@ from scipy import stats
 from p4cast.studies import workers
 from p4cast.studies.catalogue import prepare
 from p4cast.studies.findings import Claim
-from p4cast.studies.journal import Journal
-from p4cast.studies.rows import Estimate
+from p4cast.trials.intervals import Estimate
 
 SMALL = {
     "source-multicast": {"routers": "8,12", "boundary_receivers": "30", "boundary_sessions": "1,10"},
@@ -41,7 +40,7 @@ def small(name, *topologies, seed=1):
 
 
 def measured(study, **how):
-    journal = Journal(study, None)
+    journal = workers.StudyJournal(study, None)
     rows = workers.run_trials(study, journal, **{"jobs": 1} | how)
     journal.discard()
     return rows
@@ -185,7 +184,7 @@ def test_a_dask_cluster_gives_the_figures_of_one_process():
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_PATIENCE", 0.2)
+    monkeypatch.setattr("p4cast.trials.workers._CLUSTER_TIMEOUT", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         status, _, err = cli("study", "sdum", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
     assert status == 3

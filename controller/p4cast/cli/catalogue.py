@@ -3,9 +3,8 @@
 
 def catalogue() -> None:
     """List the installed schemes and the shipped scenarios."""
-    from rich.table import Table
-
-    from p4cast.cli.terminal import console
+    from p4cast.render.console import console
+    from p4cast.render.tables import new_table, text_column
     from p4cast.resources import SCENARIOS
     from p4cast.scenario.load import load_scenario
     from p4cast.schemes.registry import scheme_class, scheme_names
@@ -17,8 +16,7 @@ def catalogue() -> None:
         },
     }
     for title, rows in sections.items():
-        table = Table(title, "", box=None, pad_edge=False)
-        table.columns[0].no_wrap = True
+        table = new_table(text_column(title, no_wrap=True), text_column(""), ruled=False)
         for name, text in rows.items():
             table.add_row(name, text.strip())
         console().print(table, "")

@@ -19,6 +19,7 @@ def compare(
     """Run one scenario under every scheme, and set their costs side by side."""
     from p4cast.cli import terminal
     from p4cast.lab.compare import run_under
+    from p4cast.render.console import console as new_console
     from p4cast.report.comparison import Comparison
     from p4cast.report.run import write_report
     from p4cast.scenario.load import load_scenario
@@ -42,7 +43,7 @@ def compare(
             write_report(result, out / name)
         if result.interrupted:
             break
-    comparison, console = Comparison(results), terminal.console()
+    comparison, console = Comparison(results), new_console()
     for part in comparison.summary(console.width):
         console.print(part)
     if out:

@@ -16,14 +16,14 @@ def latency(
         str, Option("--scheme", metavar="S", help="A scheme, several with commas, or `all`.")
     ] = "source-multicast",
     engine: EngineOption = "auto",
-    packets: Annotated[int, Option("--packets", metavar="N", help="Packets a case.")] = 10_000,
+    packets: Annotated[int, Option("--packets", metavar="N", help="Packets per case.")] = 10_000,
     interval: Annotated[
         str,
-        Option("--interval", metavar="TIME", help="From one packet to the next; 0 sends without a pause."),
+        Option("--interval", metavar="TIME", help="Time between packets; 0 sends without a pause."),
     ] = "10ms",
-    size: Annotated[int, Option("--size", metavar="BYTES", help="The payload of data.")] = 64,
+    size: Annotated[int, Option("--size", metavar="BYTES", help="The payload of a data packet.")] = 64,
     cases: Annotated[
-        str | None, Option("--cases", metavar="A,B,…", help="These cases, beside plain IPv6.")
+        str | None, Option("--cases", metavar="A,B,…", help="Only these cases, and plain IPv6.")
     ] = None,
     sweep: Annotated[
         bool, Option("--sweep", help="In place of the roles, chart the cost against fan-out and port count.")
@@ -31,13 +31,15 @@ def latency(
     seed: Annotated[int, Option("--seed", help="Seeds the order of the cases in each round.")] = 1,
     out: OutOption = None,
 ) -> None:
-    """Measure how long a switch takes over a packet in each of a scheme's roles, beside plain IPv6."""
+    """Measure how long a switch takes to forward a packet in each of a scheme's roles, beside plain IPv6."""
     from rich.text import Text
 
     from p4cast.cli import terminal
     from p4cast.engines.choice import choose_engine
     from p4cast.latency import plan, tables
     from p4cast.latency.run import MEASURES, measure
+    from p4cast.render.console import console, progress_bar
+    from p4cast.render.folder import OutputFolder
     from p4cast.scenario.model import MIN_PAYLOAD
     from p4cast.schemes.registry import scheme_names
 
@@ -54,34 +56,35 @@ def latency(
     if out:
         terminal.prepare_folder(out)
 
-    console, total = terminal.console(), sum(trial.packets(settings) for trial in trials)
+    total = sum(trial.packets(settings) for trial in trials)
     minutes = total * settings.interval / 60
-    console.print(
+    advice = f"\nThat takes about {minutes:,.0f} minutes; --packets 200 gives a first look."
+    console().print(
         Text.assemble(
             "latency of ",
             (", ".join(schemes), "bold"),
-            f": {packets:,} packets a case, {settings.interval * 1000:g} ms apart",
-            f"\nThat takes about {minutes:,.0f} minutes; --packets 200 gives a first look." * (minutes >= 2),
+            f": {packets:,} packets per case, {settings.interval * 1000:g} ms apart",
+            advice if minutes >= 2 else "",
             "\nengine ",
             (choice.name, "bold"),
             f": {choice.reason}" if choice.reason else "",
             f"\nTimes are {MEASURES[choice.name]}.",
         )
     )
-    with terminal.bar(total) as show:
+    with progress_bar(total) as show:
         measurement = measure(
             trials, choice.name, settings, lambda t, sent: show(f"{t.scheme} {t.variant}", sent)
         )
     result = measurement.latency
-    for part in tables.summary(result, console.width):
-        console.print(part)
-    if out:
-        from p4cast.latency.save import save
+    for part in tables.summary(result, console().width):
+        console().print(part)
+    folder = OutputFolder(out) if out else None
+    if folder:
+        from p4cast.latency.save import MAIN_FILES, latency_files
 
-        console.print(
-            f"Saved {', '.join(map(str, save(measurement, out)))}, and the plots beside them", style="dim"
-        )
-    raise Exit(130 if result.interrupted else 0 if result.ok else 1)
+        folder.write(latency_files(measurement))
+        terminal.tell_saved(folder, folder.written(*MAIN_FILES), "and the plots beside them")
+    raise Exit(terminal.exit_status(result.ok, result.interrupted, folder))
 
 
 def _names(text: str) -> list[str]:

@@ -38,6 +38,7 @@ def run(
     from p4cast.cli import terminal
     from p4cast.lab import runner
     from p4cast.lab.lab import plan
+    from p4cast.render.console import console as new_console
     from p4cast.report.run import write_report
     from p4cast.report.summary import summary
     from p4cast.scenario.load import load_scenario
@@ -53,7 +54,7 @@ def run(
         result = runner.run(loaded, engine, pcap=captures, on_progress=on_progress)
     if out:
         result.save(out / "result.json")
-    console = terminal.console()
+    console = new_console()
     for part in summary(result):
         console.print(part)
     if out:

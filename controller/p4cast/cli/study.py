@@ -1,13 +1,16 @@
 """`p4cast study`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from p4cast.cli.options import OutOption
 from p4cast.errors import InputError
 
-_INTERRUPTED = 130
+if TYPE_CHECKING:
+    from p4cast.studies.rows import Rows
+    from p4cast.studies.study import Study
+    from p4cast.trials.journal import TrialJournal
 
 
 def study(
@@ -22,48 +25,38 @@ def study(
         Option("--set", metavar="KEY=VALUE", help="Such as trials=50 or receivers=10,20,40."),
     ] = None,
     quick: Annotated[bool, Option("--quick", help="Few and small trials.")] = False,
-    seed: Annotated[int, Option("--seed", help="Draws the topologies, the receivers and their order.")] = 1,
-    jobs: Annotated[int | None, Option("--jobs", min=1, help="Processes; by default one a core.")] = None,
+    seed: Annotated[int, Option("--seed", help="Seeds the random topologies, receivers and join order.")] = 1,
+    jobs: Annotated[int | None, Option("--jobs", min=1, help="Processes; by default one per core.")] = None,
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run the trials on this Dask cluster.")
     ] = None,
     out: OutOption = None,
 ) -> None:
     """Run a paper's evaluation again, and set its claims beside our figures."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     from p4cast.cli import terminal
+    from p4cast.render.console import console
+    from p4cast.render.folder import OutputFolder
     from p4cast.studies import output
     from p4cast.studies.catalogue import prepare
-    from p4cast.studies.journal import Journal
-    from p4cast.studies.workers import run_trials
+    from p4cast.studies.workers import StudyJournal
 
     chosen = prepare(name, topology or (), dict(map(_pair, settings or ())), quick, seed)
     if out:
         terminal.prepare_folder(out)
-    console, errors, journal = terminal.console(), Console(stderr=True), Journal(chosen, out)
-    console.print(f"{name}: {chosen.title}", style="bold")
+    journal = StudyJournal(chosen, out)
+    console().print(f"{name}: {chosen.title}", style="bold")
     if journal.done:
-        console.print(f"Resuming after {len(journal.done):,} finished trials")
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    tenths: set[int] = set()
-
-    def show(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if not errors.is_terminal and 10 * done // total not in tenths:  # a log gets a line now and then
-            tenths.add(10 * done // total)
-            errors.print(f"{done:,} of {total:,} trials", highlight=False)
-
+        console().print(f"Resuming after {len(journal.done):,} finished trials")
     try:
-        with Progress(
-            *columns, console=errors, transient=True, refresh_per_second=2, disable=not errors.is_terminal
-        ) as bar:
-            task = bar.add_task("trials")
-            rows = run_trials(chosen, journal, jobs, scheduler, show)
+        rows = _run_with_progress(chosen, journal, jobs, scheduler)
     except KeyboardInterrupt:
-        errors.print(f"Interrupted after {len(journal.done):,} trials; the same command goes on from there")
-        raise Exit(_INTERRUPTED) from None
+        advice = (
+            f"not all were kept: {journal.error}" if journal.error else "the same command goes on from there"
+        )
+        console(stderr=True).print(
+            f"Interrupted after {len(journal.done):,} trials; {advice}", soft_wrap=True
+        )
+        raise Exit(terminal.INTERRUPTED) from None
     findings = chosen.conclude(rows)
     findings.notes += (
         f"Topology given, or its largest connected part: {graph}." for graph in chosen.given.values()
@@ -71,11 +64,39 @@ def study(
     if quick:
         findings.notes.insert(0, "A quick run: its sizes and trial counts are far below the paper's.")
     for part in output.summary(findings):
-        console.print(part)
+        console().print(part)
     if out:
-        page = output.write(chosen, rows, findings, out)
-        console.print(f"Saved {page}, with study.json, CSV files and plots beside it", style="dim")
+        folder = OutputFolder(out)
+        folder.write(output.study_files(chosen, rows, findings))
+        if journal.error:
+            folder.errors.append(journal.error)
+        saved = folder.written("report.html", "study.json")
+        terminal.tell_saved(folder, saved, "and the CSV files and plots beside them")
+        if folder.errors:  # the journal is kept, so the same command need not run the trials again
+            raise Exit(InputError.exit_status)
     journal.discard()
+
+
+def _run_with_progress(
+    chosen: "Study[Any]", journal: "TrialJournal", jobs: int | None, scheduler: str | None
+) -> "Rows":
+    """A terminal gets a progress bar. A log file gets a line for each tenth of the trials."""
+    from p4cast.render.console import console, progress_bar
+    from p4cast.studies.workers import run_trials
+
+    errors = console(stderr=True)
+    tenths_logged: set[int] = set()
+
+    with progress_bar(sum(1 for _ in chosen.trials())) as update_bar:
+
+        def show(done: int, total: int) -> None:
+            text, tenth = f"{done:,} of {total:,} trials", 10 * done // total
+            update_bar(text, done)
+            if not errors.is_terminal and tenth not in tenths_logged:
+                tenths_logged.add(tenth)
+                errors.print(text)
+
+        return run_trials(chosen, journal, jobs, scheduler, show)
 
 
 def _pair(setting: str) -> tuple[str, str]:

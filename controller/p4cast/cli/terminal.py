@@ -1,26 +1,23 @@
-"""The terminal's side of a run: the console, the opening lines and the progress bar."""
+"""The terminal's side of a run: the opening lines, the progress bar, and what was saved."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bar
-from rich.table import Column
 from rich.text import Text
 
 from p4cast.engines.choice import choose_engine
-from p4cast.errors import InputError
+from p4cast.errors import InputError, RunError
 from p4cast.lab.lab import Progress
 from p4cast.lab.runner import runs_commands
+from p4cast.render.console import console
+from p4cast.render.console import progress_bar as plain_progress_bar
+from p4cast.render.folder import OutputFolder
+from p4cast.render.text import plain
 from p4cast.scenario.model import Scenario, SendStep
 
-
-def console() -> Console:
-    """Users' names are text, never markup."""
-    return Console(highlight=False, markup=False, emoji=False)
+INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
 def announce(scenario: Scenario, engine: str, schemes: str | None = None) -> str:
@@ -44,7 +41,7 @@ def announce(scenario: Scenario, engine: str, schemes: str | None = None) -> str
 
 
 def prepare_folder(folder: Path) -> None:
-    """Find out now, and not after the run, that its results cannot be kept."""
+    """Make the output folder, so that a wrong `--out` is refused before the run and not after it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -54,23 +51,35 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"--out {folder}: no permission to write there")
 
 
-@contextmanager
-def bar(total: int, first: str = "") -> Iterator[Callable[[str, int], None]]:
-    """Tell it a text and how much is done. It shows only on a terminal, and leaves nothing behind."""
-    errors = Console(stderr=True)
-    text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=44))
-    columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Bar(
-        *columns, console=errors, transient=True, refresh_per_second=4, disable=not errors.is_terminal
-    ) as shown:
-        task = shown.add_task(first, total=total)
-        yield lambda description, done: shown.update(task, description=description, completed=done)
+def tell_saved(folder: OutputFolder, main_files: Sequence[Path], others: str = "") -> None:
+    """Name the main files that were written, and on standard error every file that was not.
+
+    `others` describes the rest of the files. It is left out if any file is missing.
+    """
+    if main_files:
+        names = [str(path) for path in main_files]
+        if others and not folder.errors:
+            names.append(others)
+        console().print(plain(f"Saved {', '.join(names)}"), style="dim", soft_wrap=True)
+    for error in folder.errors:
+        console(stderr=True).print(plain(f"Not saved: {error}"), style="bold red", soft_wrap=True)
+
+
+def exit_status(ok: bool, interrupted: bool, folder: OutputFolder | None) -> int:
+    """A file that could not be saved changes the status only if it would have been 0."""
+    if interrupted:
+        return INTERRUPTED
+    if not ok:
+        return RunError.exit_status
+    if folder and folder.errors:
+        return InputError.exit_status
+    return 0
 
 
 @contextmanager
 def progress_bar(scenario: Scenario, prefix: str = "") -> Iterator[Callable[[Progress], None]]:
-    step_weight = 50  # packets
+    step_weight = 50  # on the bar, a step counts as much as this many packets
     steps = list(scenario.all_steps())
     packets = sum(step.packets for step in steps if isinstance(step, SendStep))
-    with bar(packets + step_weight * (len(steps) + 1), f"{prefix}start") as show:
+    with plain_progress_bar(packets + step_weight * (len(steps) + 1), f"{prefix}start") as show:
         yield lambda now: show(prefix + now.text, now.packets + step_weight * now.steps)

@@ -93,12 +93,11 @@ def _summary(network: "Topology") -> dict[str, Any]:
 
 
 def _show(network: "Topology") -> None:
-    from rich.console import Console
-    from rich.table import Table
-
+    from p4cast.render.console import console as new_console
+    from p4cast.render.tables import new_table, text_column
     from p4cast.topology.builder import counted
 
-    summary, console = _summary(network), Console(markup=False, highlight=False, emoji=False)
+    summary, console = _summary(network), new_console()
     totals = (
         counted(summary[key], noun)
         for key, noun in (("switches", "switch"), ("links", "link"), ("hosts", "host"))
@@ -115,7 +114,7 @@ def _show(network: "Topology") -> None:
     if len(network.switches) > _LISTED:
         console.print("To list its switches, hosts and links, add --yaml -", style="dim")
         return
-    table = Table("switch", "hosts", "linked to", box=None, pad_edge=False)
+    table = new_table(*map(text_column, ("switch", "hosts", "linked to")), ruled=False)
     for switch in network.switches:
         hosts = (host for host, home in network.hosts.items() if home == switch)
         others = (k.b if k.a == switch else k.a for k in network.links if switch in (k.a, k.b))

@@ -12,11 +12,11 @@ from p4cast.latency.bench import CLOCKS
 from p4cast.latency.plan import BASELINE, CONTROL, FAN_OUT, FAN_OUTS, PORT_COUNTS, PORTS
 from p4cast.latency.result import CaseResult, Latency, Measurement
 from p4cast.latency.tables import clock_titles
-from p4cast.render.page import COLOURS, label
+from p4cast.render.plots import COLOURS, label, new_figure, style_panel
 
 _QUANTILES = np.linspace(0, 1, 401)
-_SHOWN = 2  # a CDF's axis ends at this many times the largest median, or the tail would hide the rest
-_PLAIN = {BASELINE: "-", CONTROL: ":"}
+_X_LIMIT = 2  # a CDF's axis ends at this many times the largest median, or the tail would hide the rest
+_BASELINE_STYLES = {BASELINE: "-", CONTROL: ":"}
 _FAN_OUT_LINES = {"neighbours": "to neighbours", "receivers": "to receivers"}
 _PORT_LINES = {"transit": "to one neighbour", "egress": "to one receiver", "branch": "to two neighbours"}
 
@@ -25,7 +25,7 @@ def cdf(measurement: Measurement) -> Figure:
     """A row of the three clocks for each trial."""
     latency = measurement.latency
     trials = [trial for trial in latency.trials if trial.cases]
-    figure = Figure(figsize=(12, 0.4 + 3.2 * len(trials)), layout="constrained")
+    figure = new_figure(12, 0.4 + 3.2 * len(trials))
     figure.suptitle(_caption(latency), fontsize=10, x=0.01, ha="left")
     for trial, row in zip(trials, figure.subplots(len(trials), 3, sharey=True, squeeze=False), strict=True):
         for axes, (clock, title) in zip(row, clock_titles(latency.engine).items(), strict=True):
@@ -35,13 +35,13 @@ def cdf(measurement: Measurement) -> Figure:
                 axes.plot(
                     np.quantile(values, _QUANTILES),
                     _QUANTILES,
-                    _PLAIN.get(case.name, "-"),
-                    color="black" if case.name in _PLAIN else next(colours),
+                    _BASELINE_STYLES.get(case.name, "-"),
+                    color="black" if case.name in _BASELINE_STYLES else next(colours),
                     linewidth=1.3,
                     label=label(case.name),
                 )
-            axes.set(xlim=(0, 1 + _SHOWN * max(np.median(values) for values in columns)), ylim=(0, 1))
-            _dress(axes, f"{trial.title}: {title.lower()}", "µs")
+            axes.set(xlim=(0, 1 + _X_LIMIT * max(np.median(values) for values in columns)), ylim=(0, 1))
+            _label_axes(axes, f"{trial.title}: {title.lower()}", "µs")
         row[0].set_ylabel("share of packets")
         row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return figure
@@ -55,7 +55,7 @@ def sweep(latency: Latency) -> Figure | None:
     )
     if not swept:
         return None
-    figure = Figure(figsize=(10, 0.4 + 3.4 * len(swept)), layout="constrained")
+    figure = new_figure(10, 0.4 + 3.4 * len(swept))
     figure.suptitle(_caption(latency), fontsize=10, x=0.01, ha="left")
     for scheme, (left, right) in zip(swept, figure.subplots(len(swept), 2, squeeze=False), strict=True):
         for colour, (kind, title) in zip(COLOURS, _FAN_OUT_LINES.items(), strict=False):
@@ -69,7 +69,7 @@ def sweep(latency: Latency) -> Figure | None:
             axes.set_xscale("log", base=2)
             axes.set_xticks(ticks, map(str, ticks))
             axes.axhline(0, color="black", linewidth=0.8)
-            _dress(axes, f"{scheme}: cost against {what}", what)
+            _label_axes(axes, f"{scheme}: cost against {what}", what)
             if axes.containers:
                 axes.legend(frameon=False, fontsize=9, loc="upper left")
         left.set_ylabel(f"{clock_titles(latency.engine)['wire'].lower()}: median over IPv6\n(95% interval)")
@@ -91,9 +91,7 @@ def _caption(latency: Latency) -> str:
     return f"{latency.measures[0].upper()}{latency.measures[1:]}. Packets {latency.interval_ms:g} ms apart."
 
 
-def _dress(axes: Axes, title: str, across: str) -> None:
-    axes.set_title(label(title), fontsize=10, loc="left", fontweight="bold")
-    axes.set_xlabel(across)
+def _label_axes(axes: Axes, title: str, x_label: str) -> None:
+    style_panel(axes, title)
+    axes.set_xlabel(x_label)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.grid(color="#e3e7ec")
-    axes.spines[["top", "right"]].set_visible(False)

@@ -1,21 +1,29 @@
 """A measurement's files."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from p4cast.files.write import write_whole
 from p4cast.latency import plots, tables
 from p4cast.latency.bench import CLOCKS
 from p4cast.latency.result import Measurement
-from p4cast.render.page import render, save_plot, write_csv
+from p4cast.render.csv_files import csv_text
+from p4cast.render.folder import File, write_files
+from p4cast.render.page import render
+from p4cast.render.plots import draw_plot
+
+MAIN_FILES = ("latency.json", "latency.csv", "latency.html")
 
 
 def save(measurement: Measurement, folder: Path) -> list[Path]:
-    """The data first, so that nothing is lost if drawing fails."""
+    write_files(folder, latency_files(measurement))
+    return [folder / name for name in MAIN_FILES]
+
+
+def latency_files(measurement: Measurement) -> Iterator[File]:
+    """The data comes first, so that nothing is lost if drawing fails."""
     latency = measurement.latency
-    paths = summary, samples, page = [folder / f"latency.{kind}" for kind in ("json", "csv", "html")]
-    write_whole(summary, latency.model_dump_json(indent=1) + "\n")
-    write_csv(
-        samples,
+    yield "latency.json", latency.model_dump_json(indent=1) + "\n"
+    samples = csv_text(
         ("case", "round", "sent_s", *(f"{clock}_us" for clock in CLOCKS)),
         (
             (key, number, round(sent, 6), int(queue), int(switch), wire)
@@ -23,9 +31,12 @@ def save(measurement: Measurement, folder: Path) -> list[Path]:
             for number, (sent, queue, switch, wire) in enumerate(rows.tolist())
         ),
     )
+    yield "latency.csv", samples
     figures = {"sweep": plots.sweep(latency), "cdf": plots.cdf(measurement) if latency.cases else None}
-    drawn = {
-        name: save_plot(figure, folder / f"latency-{name}") for name, figure in figures.items() if figure
-    }
-    write_whole(page, render("latency.html", latency=latency, tables=tables, plots=drawn))
-    return paths
+    inline = {}
+    for name, figure in figures.items():
+        if figure:
+            drawn = draw_plot(figure, f"latency-{name}")
+            yield from drawn.files
+            inline[name] = drawn.inline
+    yield "latency.html", render("latency.html", latency=latency, tables=tables, plots=inline)

@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rich import box
 from rich.console import RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from p4cast.latency.bench import CLOCKS, INTERRUPTED
 from p4cast.latency.result import CaseResult, Latency, TrialResult
-from p4cast.render.page import plain
+from p4cast.render.tables import new_table, number_column, text_column
+from p4cast.render.text import plain
 from p4cast.trials.statistics import Overhead
 
 NOISE = "within noise"
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -34,29 +34,31 @@ def explanations(latency: Latency) -> list[str]:
         else "Wire to wire is from the kernel's timestamps."
     )
     return [
-        f"{whole} Only it covers the whole pipeline: the other two clocks stop before egress runs, and the "
+        f"{whole} Only that clock covers the whole pipeline: the other two stop before egress runs, and the "
         "queue's (deq_timedelta) starts after ingress. With several copies, the last is timed.",
         f'An overhead is "{NOISE}" when its 95% interval includes zero.',
         *latency.notes,
     ]
 
 
-def tables(latency: Latency, trial: TrialResult, clocks: Sequence[str] = CLOCKS[::-1]) -> Iterator[Table]:
+def tables(latency: Latency, trial: TrialResult, clocks: Sequence[str] = CLOCKS[::-1]) -> Iterator[TextTable]:
     cases, titles = latency.cases_of(trial), clock_titles(latency.engine)
-    for clock in clocks if cases else ():
-        yield Table(
-            f"{titles[clock]}, in µs; the overhead is the median's over ipv6",
+    if not cases:
+        return
+    for clock in clocks:
+        yield TextTable(
+            f"{titles[clock]}, in µs; the overhead compares the median with ipv6's",
             ("copies", "median", "mean", "p99", "overhead", "95% interval", ""),
             [_row(case, clock) for case in cases],
         )
     if len(published := [case for case in cases if case.paper]) > 1:
-        yield Table(
+        yield TextTable(
             "Mean in the queue, in µs, beside the paper's",
             ("paper", "overhead", "here", "overhead", "95% interval", ""),
             [_beside_paper(case) for case in published],
         )
     if handled := [(case, times) for case in cases if (times := case.controller_us)]:
-        yield Table(
+        yield TextTable(
             "In the controller, in µs; this is in none of the three clocks",
             ("packet-ins", "median", "mean", "p99"),
             [
@@ -71,28 +73,29 @@ def tables(latency: Latency, trial: TrialResult, clocks: Sequence[str] = CLOCKS[
 
 
 def checks(latency: Latency, trial: TrialResult) -> str:
-    """What a trial that ran to its end can say for itself."""
+    """The checks that a finished trial passed, in words."""
     if not (trial.histograms and trial.histograms.agree):
         return ""
-    handed_up = any(case.packet_ins for case in latency.cases_of(trial))
-    return (
-        f"The histograms in the registers agree with the times in all {trial.histograms.in_packets:,} copies."
-        + " No packet went to a controller." * (not handed_up)
-    )
+    copies = trial.histograms.in_packets
+    text = f"The histograms in the registers agree with the times in all {copies:,} copies."
+    if not any(case.packet_ins for case in latency.cases_of(trial)):
+        text += " No packet went to a controller."
+    return text
 
 
 def summary(latency: Latency, width: int) -> Iterator[RenderableType]:
-    """With several schemes or a sweep, only the clock that covers the whole pipeline."""
+    """The terminal's output. With more than two trials, it shows only the clock for the whole pipeline."""
     brief = len(latency.trials) > 2
     for trial in latency.trials:
         cases = latency.cases_of(trial)
-        sizes = f": {trial.ports} ports, {cases[0].packets:,} packets a case" if cases else ""
+        sizes = f": {trial.ports} ports, {cases[0].packets:,} packets per case" if cases else ""
         yield Text.assemble("\n", (plain(trial.title), "bold"), sizes)
-        for case in () if brief else cases:
-            yield Text(plain(f"  {case.name:13} {case.summary}, {case.frame_bytes} bytes"))
+        if not brief:
+            for case in cases:
+                yield Text(plain(f"  {case.name:13} {case.summary}, {case.frame_bytes} bytes"))
         for table in tables(latency, trial, CLOCKS[-1:] if brief else CLOCKS[::-1]):
             yield Text(table.title if brief else f"\n{table.title}", "italic")
-            yield _drawn(table, width)
+            yield _for_terminal(table, width)
         if trial.error == INTERRUPTED:
             yield Text("Interrupted. The rounds that were complete are kept.", "bold yellow")
         elif problem := trial.problem():
@@ -102,15 +105,11 @@ def summary(latency: Latency, width: int) -> Iterator[RenderableType]:
     yield Text("\n" + "\n".join(explanations(latency)), "dim")
 
 
-def _drawn(table: Table, width: int) -> RichTable:
-    drawn = RichTable(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, int(width > 90))
-    )
-    drawn.add_column("case", overflow="fold")
-    for name in table.header:
-        drawn.add_column(Text(name), justify="right" if name else "left", overflow="fold")
+def _for_terminal(table: TextTable, width: int) -> RichTable:
+    columns = (number_column(name) if name else text_column("") for name in table.header)
+    drawn = new_table(text_column("case"), *columns, padding=(1, 0) if width > 90 else (0, 0))
     for row in table.rows:
-        drawn.add_row(*(Text(plain(cell), "dim" * (cell == NOISE)) for cell in row))
+        drawn.add_row(*(Text(plain(cell), "dim" if cell == NOISE else "") for cell in row))
     return drawn
 
 
@@ -120,14 +119,14 @@ def _row(case: CaseResult, clock: str) -> Sequence[str]:
         case.name,
         str(case.copies),
         *_times(times.median, times.mean, times.p99),
-        *_over(times.median_overhead),
+        *_overhead_cells(times.median_overhead),
     )
 
 
 def _beside_paper(case: CaseResult) -> Sequence[str]:
     assert case.paper
     theirs = "" if case.paper.overhead is None else _percent(case.paper.overhead)
-    ours = *_times(case.queue_us.mean), *_over(case.queue_us.mean_overhead)
+    ours = *_times(case.queue_us.mean), *_overhead_cells(case.queue_us.mean_overhead)
     return case.name, f"{case.paper.mean_queue_us:.2f}", theirs, *ours
 
 
@@ -135,7 +134,7 @@ def _times(*values: float) -> Iterator[str]:
     return (f"{value:,.1f}" if value < 1000 else f"{value:,.0f}" for value in values)
 
 
-def _over(overhead: Overhead | None) -> tuple[str, str, str]:
+def _overhead_cells(overhead: Overhead | None) -> tuple[str, str, str]:
     if overhead is None:
         return "", "", ""
     if overhead.low is None or overhead.high is None:

@@ -10,7 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from p4cast.files.write import write_whole
-from p4cast.render.page import COLOURS, label, plain, render, save_plot, write_csv
+from p4cast.render.csv_files import write_csv
+from p4cast.render.page import render
+from p4cast.render.plots import COLOURS, label, save_plot
+from p4cast.render.text import plain
 from p4cast.report.map import Map
 from p4cast.report.metrics import METRICS, figures
 from p4cast.report.tree import topology_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from p4cast.render.page import render
-from p4cast.report.tree import Tree
+from p4cast.report.tree import ObservedTree
 from p4cast.result.model import Crossing, SendResult
 from p4cast.topology.layout import layout
 from p4cast.topology.model import Topology
@@ -75,7 +75,7 @@ class Map:
         return render("map.svg", map=self, layers=layers, name=name)
 
     def tree_layer(self, key: int, send: SendResult, down: Iterable[tuple[str, str]] = ()) -> Layer:
-        tree, layer = Tree(send, self.topology), self._layer(key, down)
+        tree, layer = ObservedTree(send, self.topology), self._layer(key, down)
         for (a, b), copies in tree.copies.items():
             weight = 1 + math.log2(max(1, copies / max(1, send.sent))) / 2
             has_room = self.names_all and math.dist(self.places[a], self.places[b]) > 85 * self.scale

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
-from p4cast.render.page import number
-from p4cast.report.tree import Tree, topology_of
+from p4cast.render.text import number
+from p4cast.report.tree import ObservedTree, topology_of
 from p4cast.result.model import Result
 
 
@@ -62,7 +62,7 @@ def figures(result: Result) -> Figures:
         held = Counter({switch: sum(kinds.values()) for switch, kinds in send.state.items()})
         largest[send.group] = max(held, largest.get(send.group, held), key=Counter.total)
     by_switch: Counter[str] = sum(largest.values(), Counter())
-    stretches = [stretch for send in result.sends for stretch in Tree(send, topology).stretches()]
+    stretches = [stretch for send in result.sends for stretch in ObservedTree(send, topology).stretches()]
     waits: Sequence[float] = [
         join.first_packet_ms for join in result.joins if join.first_packet_ms is not None
     ]

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from p4cast.files.write import write_whole
-from p4cast.render.page import render, write_csv
+from p4cast.render.csv_files import write_csv
+from p4cast.render.page import render
 from p4cast.report.map import Layer, Map
 from p4cast.report.sequence import sequence_chart
-from p4cast.report.tree import Tree, topology_of
+from p4cast.report.tree import ObservedTree, topology_of
 from p4cast.result.model import Crossing, Result, SendResult, StepResult
 
 MOST_STEPS = 60
@@ -58,7 +59,7 @@ def _views(result: Result, drawing: Map) -> Iterator[StepView]:
         if send is None:
             yield StepView(number, step, None, drawing.control_layer(number, seen, step.down), {}, chart)
             continue
-        on_tree = Tree(send, drawing.topology).roles
+        on_tree = ObservedTree(send, drawing.topology).roles
         roles = {
             switch: drawing.role_text(on_tree.get(switch, ["idle"])) for switch in (*on_tree, *send.state)
         }

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from p4cast.render.page import COLOURS, render
+from p4cast.render.page import render
+from p4cast.render.plots import COLOURS
 from p4cast.result.model import Crossing
 
 _MOST_LANES = 20
@@ -12,7 +13,7 @@ _MOST_ROWS = 80
 
 
 def sequence_chart(crossings: Sequence[Crossing], total: int, began_ms: float) -> Markup:
-    """The first messages, for as long as their ends fit side by side."""
+    """Draw the first messages, with one lane for each node. It stops when the rows or the lanes run out."""
     lanes: dict[str, int] = {}
     rows: list[Crossing] = []
     for crossing in crossings[:_MOST_ROWS]:

@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from p4cast.render.page import duration
+from p4cast.render.text import duration
 from p4cast.report.commands import outputs
 from p4cast.result.model import Result, SendResult
 from p4cast.scenario.describe import listing

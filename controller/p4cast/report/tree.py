@@ -14,7 +14,7 @@ def topology_of(result: Result) -> Topology:
     return load_topology(result.scenario["topology"])
 
 
-class Tree:
+class ObservedTree:
     def __init__(self, send: SendResult, topology: Topology) -> None:
         self.send, self.topology = send, topology
         self.root = topology.hosts[send.source]

@@ -10,14 +10,15 @@ from math import inf
 from typing import TypeVar
 
 from mininet.log import setLogLevel
-from rich.console import Console, RenderableType
+from rich.console import RenderableType
 
 from p4cast.errors import InputError, RunError
 from p4cast.files.spec import unknown
 from p4cast.lab.groups import check_payload
 from p4cast.lab.lab import Lab
 from p4cast.lab.replay import check_capture
-from p4cast.render.page import duration
+from p4cast.render.console import console
+from p4cast.render.text import duration
 from p4cast.report.commands import outputs
 from p4cast.report.summary import delivery
 from p4cast.result.model import Result
@@ -65,7 +66,7 @@ class Prompt(NodePrompt):
     def __init__(self, lab: Lab) -> None:
         self.taken: list[Step] = []
         self._upcoming = list(lab.scenario.steps)
-        self._console = Console(highlight=False, markup=False, emoji=False)
+        self._console = console()
         self._codec = Codec.from_text(lab.engine.program.p4info_path.read_text())
         for kind in _STEPS:
             setattr(self, f"do_{kind}", partial(self._step, kind))

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address
 
-from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from p4cast.lab.lab import Lab
+from p4cast.render.tables import new_table, text_column
 from p4cast.runtime.entities import CPU_PORT, Entry, Lpm, Match, Range, Replication, Ternary
 from p4cast.runtime.p4runtime_codec import Codec, Field, Schema
 from p4cast.topology.network import IPV4_SPACE, IPV6_SPACE, Router
@@ -84,9 +84,7 @@ def links(lab: Lab) -> Table:
 
 
 def grid(headings: Iterable[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        table.add_column(Text(heading), overflow="fold")
+    table = new_table(*map(text_column, headings))
     for row in rows:
         table.add_row(*map(Text, row))
     return table

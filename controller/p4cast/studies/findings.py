@@ -6,7 +6,8 @@ from math import isfinite
 from typing import Literal, NamedTuple
 
 from p4cast.studies.graph import Floats
-from p4cast.studies.rows import Estimate, Rows
+from p4cast.studies.rows import Rows
+from p4cast.trials.intervals import Estimate
 
 Kind = Literal["change", "ratio", "number"]
 """A change is relative, so that -0.4 is 40% less. No effect at all is 1 for a ratio, and otherwise 0."""

@@ -6,13 +6,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rich import box
 from rich.console import RenderableType
-from rich.table import Column, Table
+from rich.table import Table
 from rich.text import Text
 
-from p4cast.files.write import write_whole
-from p4cast.render.page import plain, render, save_plot, write_csv
+from p4cast.render.csv_files import csv_text
+from p4cast.render.folder import File, write_files
+from p4cast.render.page import render
+from p4cast.render.plots import draw_plot
+from p4cast.render.tables import new_table, number_column, text_column
+from p4cast.render.text import plain
 from p4cast.studies.findings import Choices, Findings
 from p4cast.studies.rows import Rows
 from p4cast.studies.study import Study
@@ -28,32 +31,39 @@ def reasons(findings: Findings) -> dict[str, int]:
 
 def summary(findings: Findings) -> Iterator[RenderableType]:
     numbers = reasons(findings)
-    figures = (Column(title, justify="right", no_wrap=True) for title in ("paper", "ours", "95% interval"))
-    table = Table(Column("claim", overflow="fold"), *figures, "verdict", box=box.SIMPLE_HEAD, pad_edge=False)
+    figures = (number_column(title, no_wrap=True) for title in ("paper", "ours", "95% interval"))
+    table = new_table(text_column("claim"), *figures, text_column("verdict"))
     for claim in findings.claims:
         *cells, verdict = claim.cells()
         mark = f" [{numbers[claim.reason]}]" if claim.reason else ""
         table.add_row(
             *(Text(plain(cell)) for cell in cells), Text(verdict + mark, _STYLES.get(verdict, "dim"))
         )
-    yield table
+    yield from (Text(), table, Text())
     yield from (f"[{number}] {reason}" for reason, number in numbers.items())
     for plot in findings.plots:
-        yield from (_chart(panel, plot.title) for panel in plot.panels if isinstance(panel, Choices))
+        for panel in plot.panels:
+            if isinstance(panel, Choices):
+                yield Text(plain(f"\n{plot.title}: {panel.title}"), "italic")
+                yield from (_chart(panel), Text())
     yield from (Text(f"• {plain(note)}", "dim") for note in findings.notes)
 
 
-def _chart(panel: Choices, title: str) -> Table:
+def _chart(panel: Choices) -> Table:
     across, up = (sorted(set(values)) for values in zip(*panel.cells, strict=True))
-    heading = Text(plain(f"{title}: {panel.title}"))
-    table = Table(f"{panel.y} ↓  {panel.x} →", *map(str, across), title=heading, box=box.SIMPLE_HEAD)
+    table = new_table(text_column(f"{panel.y} ↓  {panel.x} →"), *(text_column(str(x)) for x in across))
     for y in reversed(up):
         table.add_row(str(y), *(panel.cells[x, y][0] for x in across))
     return table
 
 
 def write(study: Study[Any], rows: Rows, findings: Findings, folder: Path) -> Path:
-    """Returns the page."""
+    """Write the study's files, and return the page's path."""
+    write_files(folder, study_files(study, rows, findings))
+    return folder / "report.html"
+
+
+def study_files(study: Study[Any], rows: Rows, findings: Findings) -> Iterator[File]:
     from p4cast.studies.plots import draw
 
     claims = [
@@ -78,12 +88,15 @@ def write(study: Study[Any], rows: Rows, findings: Findings, folder: Path) -> Pa
         "claims": claims,
         "notes": findings.notes,
     } | ({"choices": charts} if charts else {})
-    write_whole(folder / "study.json", json.dumps(saved, indent=1, allow_nan=False) + "\n")
+    yield "study.json", json.dumps(saved, indent=1, allow_nan=False) + "\n"
     for name, table in (("claims", claims), ("trials", rows.rows)):
         header = list(dict.fromkeys(key for row in table for key in row))
-        write_csv(folder / f"{name}.csv", header, ([row.get(key) for key in header] for row in table))
+        yield f"{name}.csv", csv_text(header, ([row.get(key) for key in header] for row in table))
     order: list[str] = []
-    plots = [(plot, save_plot(draw(plot, order), folder / plot.name)) for plot in findings.plots]
+    plots = []
+    for plot in findings.plots:
+        drawn = draw_plot(draw(plot, order), plot.name)
+        yield from drawn.files
+        plots.append((plot, drawn.inline))
     page = render("study.html", study=study, findings=findings, reasons=reasons(findings), plots=plots)
-    write_whole(folder / "report.html", page)
-    return folder / "report.html"
+    yield "report.html", page

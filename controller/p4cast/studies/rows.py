@@ -1,32 +1,12 @@
-"""What trials measured, and estimates from it. A trial is the unit of every interval."""
+"""The rows that a study's trials measured. Each trial gives one sample for a confidence interval."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from p4cast.studies.graph import Floats
-
-Row = dict[str, Any]
-
-
-class Estimate(NamedTuple):
-    """A mean, and Student's 95% interval for it."""
-
-    mean: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, samples: Floats) -> "Estimate":
-        """Samples that are not numbers, such as a ratio to nothing, are left out."""
-        known = samples[np.isfinite(samples)]
-        if len(known) < 2:
-            return cls(np.nan, np.nan, np.nan)
-        mean = float(known.mean())
-        margin = float(stdtrit(len(known) - 1, 0.975) * known.std(ddof=1) / np.sqrt(len(known)))
-        return cls(mean, mean - margin, mean + margin)
+from p4cast.trials.journal import Row
 
 
 class Rows:

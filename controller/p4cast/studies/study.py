@@ -12,8 +12,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from p4cast.studies.findings import Findings
 from p4cast.studies.graph import Graph
-from p4cast.studies.rows import Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.topology.load import load_topology
+from p4cast.trials.journal import Row
 
 Count = Annotated[int, Field(ge=1, le=200_000)]
 Counts = Annotated[

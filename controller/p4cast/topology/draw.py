@@ -1,16 +1,13 @@
 """A picture of a topology, as SVG, PNG or PDF."""
 
-import io
 import math
-import warnings
 from collections import defaultdict
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
+from p4cast.render.plots import new_figure, picture
 from p4cast.topology.builder import counted
 from p4cast.topology.layout import layout
 from p4cast.topology.model import Topology
@@ -30,7 +27,7 @@ def draw(topology: Topology, kind: str) -> bytes:
     side = min(max(2.2 * math.sqrt(count), 5), 26) if count <= _MAX_LABELLED else 16  # inches
     margin = 1.1
     width, height = points.max(axis=0) * side + 2 * margin
-    figure = Figure(figsize=(width, height))
+    figure = new_figure(width, height, arrange_panels=False)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-margin, width - margin), ylim=(-margin, height - margin))
     axes.set_axis_off()
     points *= side
@@ -50,15 +47,7 @@ def draw(topology: Topology, kind: str) -> bytes:
     totals = zip((count, len(topology.links), len(topology.hosts)), ("switch", "link", "host"), strict=True)
     title = f"{topology.name}: {', '.join(counted(*total) for total in totals)}"
     figure.text(0.2 / width, 1 - 0.2 / height, title, size=max(side, 11), va="top", parse_math=False)
-    picture = io.BytesIO()
-    # No date and no random ids, so that the same topology gives the same file.
-    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "p4cast"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            picture, format=kind, dpi=110, metadata=metadata, bbox_inches="tight", facecolor="white"
-        )
-    return picture.getvalue()
+    return picture(figure, kind, "topology", dpi=110, bbox_inches="tight", facecolor="white")
 
 
 def _caption(switch: str, hosts: list[str]) -> list[str]:
@@ -67,8 +56,8 @@ def _caption(switch: str, hosts: list[str]) -> list[str]:
 
 
 def _label(axes: Axes, captions: dict[tuple[float, float], list[str]]) -> None:
-    """Put each caption on the side of its switch where it covers least. Lengths are in inches."""
-    line = 0.15
+    """Put each caption on the side of its switch where it hides the least. Lengths are in inches."""
+    line = 0.15  # the height of a line of text
     taken: list[Box] = [(x - 0.07, y - 0.07, x + 0.07, y + 0.07) for x, y in captions]
     for (x, y), caption in captions.items():
         w, h = 0.036 * max(map(len, caption)) + 0.02, line * len(caption) / 2  # half its width and height
@@ -81,7 +70,7 @@ def _label(axes: Axes, captions: dict[tuple[float, float], list[str]]) -> None:
         taken.append(tuple(boxes[best, 0]))
         cx, cy = centres[best]
         for row, (text, colour) in enumerate(zip(caption, ("#17212b", "#a04a00"), strict=False)):
-            backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
+            background = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.4}
             middle = cy + h - (row + 0.5) * line
             axes.text(
                 cx,
@@ -91,6 +80,6 @@ def _label(axes: Axes, captions: dict[tuple[float, float], list[str]]) -> None:
                 color=colour,
                 ha="center",
                 va="center",
-                bbox=backing,
+                bbox=background,
                 parse_math=False,
             )

@@ -1,1 +1,1 @@
-"""Running many jobs, and summarising their figures with confidence intervals."""
+"""Running many trials: worker processes, a journal to resume from, and confidence intervals."""

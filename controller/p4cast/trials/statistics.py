@@ -1,4 +1,4 @@
-"""Summaries of samples, and one case's overhead over another with an interval that drift does not fool."""
+"""Summaries of timing samples, and one case's overhead over another with its confidence interval."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, computed_field
-from scipy.special import stdtrit
+
+from p4cast.trials.intervals import t_quantile
 
 Values = NDArray[np.float64]
-CONFIDENCE = 0.95
 _SECTIONS = 20
-_LEAST_SECTION = 5  # rounds
+_MIN_SECTION_LENGTH = 5  # rounds
 
 
 class Overhead(BaseModel):
-    """A fraction of the baseline: 0.05 is 5% slower. Too few or too wild samples give no interval."""
+    """A fraction of the baseline: 0.05 is 5% slower. Few or very noisy samples give no interval."""
 
     value: float
     low: float | None = None
@@ -49,26 +49,30 @@ def summarise(values: Values, baseline: Values | None = None, resolution: float 
 def overhead(
     values: Values, baseline: Values, statistic: Callable[[Values], Any], resolution: float = 0
 ) -> Overhead | None:
-    """The two are paired by round. Samples close in time are not independent, so the statistic is taken again
-    in consecutive sections of the run, and their scatter about the whole run's gives Fieller's interval for
-    a ratio. A median of readings that are rounded to `resolution` may be off by that much however many there
-    are, so the interval is widened by it."""
+    """How much larger the statistic of `values` is than that of `baseline`. They are paired by round.
+
+    Samples that are close in time are not independent. So the run is cut into consecutive sections, and the
+    statistic is computed for each. The covariance of those figures gives Fieller's interval for a ratio.
+
+    A clock that rounds to `resolution` can put a median off by that much, however many samples there are.
+    So the interval is widened by `resolution`.
+    """
     ours, base = statistic(values), statistic(baseline)
     if base <= 0:
         return None
     found = Overhead(value=round(ours / base - 1, 5))
-    count = min(_SECTIONS, len(values) // _LEAST_SECTION)
+    count = min(_SECTIONS, len(values) // _MIN_SECTION_LENGTH)
     if count < 2:
         return found
     sections = np.array([[statistic(part) for part in np.array_split(v, count)] for v in (values, baseline)])
     whole = np.array([[ours], [base]])
-    scatter = (sections - whole) @ (sections - whole).T / (count * (count - 1))
+    covariance = (sections - whole) @ (sections - whole).T / (count * (count - 1))
     # The ratios r for which ours - r * base could be zero lie between the roots of a r² - 2 b r + c.
-    (c, b), (_, a) = whole @ whole.T - stdtrit(count - 1, (1 + CONFIDENCE) / 2) ** 2 * scatter
+    (c, b), (_, a) = whole @ whole.T - t_quantile(count) ** 2 * covariance
     if a > 0:  # else the baseline itself is too uncertain to divide by
-        reach = np.sqrt(max(0, b * b - a * c)) / a + resolution / base
+        margin = np.sqrt(max(0, b * b - a * c)) / a + resolution / base
         found.low, found.high = (
-            round(max(-1, float(b / a - reach - 1)), 5),
-            round(float(b / a + reach - 1), 5),
+            round(max(-1, float(b / a - margin - 1)), 5),
+            round(float(b / a + margin - 1), 5),
         )
     return found

@@ -11,7 +11,7 @@ from p4cast.studies.graph import Arc, Graph
 
 
 @dataclass
-class Group:
+class AhhmGroup:
     mjns: set[int]
     nft: set[int]  # the MJNs, and the RERs that are fed stateless
     gmt: Counter[int] = field(default_factory=Counter)  # how many RERs each root tracks
@@ -26,11 +26,11 @@ class Ahhm:
         self.tracked = [0] * graph.size  # GMT entries
         self.flows: Counter[Arc] = Counter()
 
-    def announce(self, ser: int) -> Group:
+    def announce(self, ser: int) -> AhhmGroup:
         self.load[ser] += 1
-        return Group({ser}, {ser})
+        return AhhmGroup({ser}, {ser})
 
-    def join(self, group: Group, rer: int) -> None:
+    def join(self, group: AhhmGroup, rer: int) -> None:
         if rer in group.nft:
             return
         graph, options = self._graph, self._options
@@ -57,7 +57,7 @@ class Ahhm:
                     group.stateless.add((root, number, arc))
                     self.flows[arc] += 1
 
-    def _select(self, group: Group, rer: int) -> int:
+    def _select(self, group: AhhmGroup, rer: int) -> int:
         graph, options, load, flows = self._graph, self._options, self.load, self.flows
         mjns, distance = dict.fromkeys(sorted(group.mjns)), graph.distances(rer).__getitem__
         if options.strategy == "nearest":

@@ -27,7 +27,7 @@ SOURCE_MULTICAST_BITS = 127
 _BIER_BITS = BierOptions().bitstring_length
 
 
-class Session(NamedTuple):
+class GraphGroup(NamedTuple):
     """A source and its receivers, as hosts, in the order of joining."""
 
     graph: Graph
@@ -68,20 +68,20 @@ def bier_arcs(graph: Graph, root: int, leaves: Iterable[int], length: int) -> li
     return [arc for some in sets for arc in tree_arcs(graph.outwards(root), some)]
 
 
-def sem_entries(session: Session) -> dict[int, list[int]]:
+def sem_entries(session: GraphGroup) -> dict[int, list[int]]:
     graph, root = session.graph, session.root
     hops = {leaf: dict(pairwise(graph.path(root, leaf))) for leaf in session.leaves}
     return mft_entries(root, hops, lambda here, leaf: hops[leaf][here])
 
 
-def sdum_tree(session: Session) -> Tree[int, int]:
+def sdum_tree(session: GraphGroup) -> Tree[int, int]:
     tree: Tree[int, int] = Tree(session.root, session.graph)
     for member, leaf in zip(session.members, session.leaves, strict=True):
         tree.join(member, leaf)
     return tree
 
 
-def reverse_paths(session: Session, next_hops: Parents | None = None) -> list[Arc]:
+def reverse_paths(session: GraphGroup, next_hops: Parents | None = None) -> list[Arc]:
     return tree_arcs(next_hops or session.graph.next_hops(session.root), session.leaves)
 
 
@@ -93,11 +93,11 @@ def _stateful(root: int, arcs: list[Arc]) -> Footprint:
     return Footprint(_sized(arcs), Counter([root, *(child for _, child in arcs)]))
 
 
-def unicast(session: Session) -> Footprint:
+def unicast(session: GraphGroup) -> Footprint:
     return Footprint(_sized(arc for leaf in session.leaves for arc in session.arcs([leaf])), Counter())
 
 
-def xcast(session: Session) -> Footprint:
+def xcast(session: GraphGroup) -> Footprint:
     """A copy for one destination is plain unicast. Any other keeps the whole list."""
     copies = []
     for listed in split(sorted(session.leaves), session.payload):
@@ -107,39 +107,39 @@ def xcast(session: Session) -> Footprint:
     return Footprint(copies, Counter())
 
 
-def pim_ssm(session: Session) -> Footprint:
+def pim_ssm(session: GraphGroup) -> Footprint:
     return _stateful(session.root, reverse_paths(session))
 
 
-def gcmr(session: Session) -> Footprint:
+def gcmr(session: GraphGroup) -> Footprint:
     tree = GreedyTree(session.graph, session.root)
     for leaf in session.leaves:
         tree.join(leaf)
     return _stateful(session.root, tree.arcs)
 
 
-def bier(session: Session) -> Footprint:
+def bier(session: GraphGroup) -> Footprint:
     arcs = bier_arcs(session.graph, session.root, session.leaves, _BIER_BITS)
     return Footprint(_sized(arcs, _BIER), Counter({session.root, *session.leaves}))
 
 
-def source_multicast(session: Session) -> Footprint:
+def source_multicast(session: GraphGroup) -> Footprint:
     arcs = bier_arcs(session.graph, session.root, session.leaves, SOURCE_MULTICAST_BITS)
     status_tuples, d_fibs = [session.root, *set(session.leaves)], session.leaves
     return Footprint(_sized(arcs, _SOURCE_MULTICAST), Counter(status_tuples + d_fibs))
 
 
-def sem(session: Session) -> Footprint:
+def sem(session: GraphGroup) -> Footprint:
     return Footprint(_sized(session.arcs(session.leaves), _SEM), Counter(sem_entries(session).keys()))
 
 
-def sdum(session: Session) -> Footprint:
+def sdum(session: GraphGroup) -> Footprint:
     tree = sdum_tree(session)
     arcs = (arc for branch in tree.branches.values() for arc in pairwise(branch.path))
     return Footprint(_sized(arcs), Counter(tree.fofs.values()))
 
 
-def ahhm(session: Session, network: Ahhm) -> Footprint:
+def ahhm(session: GraphGroup, network: Ahhm) -> Footprint:
     """The group is added to those that `network` already holds."""
     group = network.announce(session.root)
     for leaf in session.leaves:
@@ -148,7 +148,7 @@ def ahhm(session: Session, network: Ahhm) -> Footprint:
     return Footprint(_sized(group.stateful, _AHHM) + stateless, Counter(group.nft) + group.gmt)
 
 
-def models(graph: Graph, ahhm_options: AhhmOptions) -> dict[str, Callable[[Session], Footprint]]:
+def models(graph: Graph, ahhm_options: AhhmOptions) -> dict[str, Callable[[GraphGroup], Footprint]]:
     """Every scheme by name, for one network that starts with no groups."""
     network = Ahhm(graph, ahhm_options)
     return {

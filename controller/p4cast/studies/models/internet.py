@@ -9,8 +9,8 @@ from numpy.random import Generator
 from p4cast.studies.graph import Arc, Graph, tree_arcs
 from p4cast.studies.models.footprint import bier_sets
 from p4cast.studies.models.gcmr import GreedyTree
-from p4cast.studies.rows import Row
 from p4cast.studies.steiner import steiner_tree
+from p4cast.trials.journal import Row
 
 BEST, WORST, BY_LOT = "BIER (best)", "BIER (worst)", "PIM-SSM, ties by lot"
 _SET = 256

@@ -10,15 +10,15 @@ from p4cast.errors import RunError
 from p4cast.lab.lab import Lab
 from p4cast.scenario.model import Fail, GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.studies.graph import Arc, Graph
-from p4cast.studies.models.footprint import Session
+from p4cast.studies.models.footprint import GraphGroup
 from p4cast.studies.models.internet import tib_and_mrib, urib
-from p4cast.studies.rows import Row
 from p4cast.studies.steiner import steiner_tree
+from p4cast.trials.journal import Row
 
 _RATE, _SECONDS = 50, 6  # of the stream that the failure cuts; it outlasts the hold time
 
 
-def experiment(session: Session, random: Generator) -> Iterator[Row]:
+def experiment(session: GraphGroup, random: Generator) -> Iterator[Row]:
     """Receivers join one by one. Then a link of GCMR's tree fails, one that the network can do without."""
     graph = session.graph
     least = steiner_tree(graph, [session.root, *session.leaves])

@@ -12,8 +12,10 @@ from p4cast.studies.generate import brite_waxman
 from p4cast.studies.graph import Arc, Graph, tree_arcs
 from p4cast.studies.models.ahhm import Ahhm
 from p4cast.studies.models.footprint import bier_arcs
-from p4cast.studies.rows import Estimate, Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Count, Counts, Parameters, Study, Trial, Trials, draw_routers
+from p4cast.trials.intervals import Estimate
+from p4cast.trials.journal import Row
 
 NEAREST, MIN_COST = "AHHM nearest", "AHHM min-cost"
 _METRICS = {

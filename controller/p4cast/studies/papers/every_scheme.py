@@ -9,9 +9,10 @@ from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.studies.findings import Choices, Findings, Plot, lines
 from p4cast.studies.generate import brite_waxman
 from p4cast.studies.graph import Arc
-from p4cast.studies.models.footprint import PLAIN, Session, models
-from p4cast.studies.rows import Row, Rows
+from p4cast.studies.models.footprint import PLAIN, GraphGroup, models
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Counts, Parameters, Study, Trial, Trials, draw_group
+from p4cast.trials.journal import Row
 
 _BASELINE = "pim-ssm"
 _AS_GOOD = 0.02
@@ -50,7 +51,8 @@ class EverySchemeStudy(Study[EverySchemeParameters]):
         p, graph = self.p, self.graph(trial, brite_waxman if trial.topology == "waxman" else None)
         random = self.random("groups", trial.number, *trial.point)
         sessions = [
-            Session(graph, *draw_group(graph, random, *trial.point), p.payload) for _ in range(max(p.groups))
+            GraphGroup(graph, *draw_group(graph, random, *trial.point), p.payload)
+            for _ in range(max(p.groups))
         ]
         for scheme, model in models(graph, AhhmOptions(threshold=p.threshold)).items():
             state, load, sent = Counter[int](), Counter[Arc](), 0

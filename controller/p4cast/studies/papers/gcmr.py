@@ -8,10 +8,12 @@ from pydantic import Field
 from p4cast.studies.findings import Findings, Kind, Lines, Plot, lines
 from p4cast.studies.generate import as_like
 from p4cast.studies.graph import Floats, Graph
-from p4cast.studies.models.footprint import Session
+from p4cast.studies.models.footprint import GraphGroup
 from p4cast.studies.models.internet import BEST, BY_LOT, WORST, grow
-from p4cast.studies.rows import Estimate, Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Count, Counts, Parameters, Study, Trial, Trials, draw_group, draw_routers
+from p4cast.trials.intervals import Estimate
+from p4cast.trials.journal import Row
 
 _TABLE_LEAVES, _MOST_LEAVES, _LARGEST = 2000, 4000, 46_000
 _TABLE_1 = {  # stretch of GCMR, PIM-SSM and BIER (best); memory of PIM-SSM, BIER (best) and Steiner
@@ -75,7 +77,7 @@ class GcmrStudy(Study[GcmrParameters]):
             from p4cast.studies.models.testbed import experiment
 
             graph = as_like(self.random("testbed"), self.p.testbed_routers)
-            return experiment(Session(graph, *draw_group(graph, random, self.p.testbed_receivers)), random)
+            return experiment(GraphGroup(graph, *draw_group(graph, random, self.p.testbed_receivers)), random)
         graph = self._map(trial.topology)
         root, leaves = draw_routers(graph, random, max(self.p.leaves))
         sizes = [size for size in self.p.leaves if size <= len(leaves)]

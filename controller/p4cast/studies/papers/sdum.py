@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from p4cast.studies.findings import Findings, Plot, lines
 from p4cast.studies.models import footprint
-from p4cast.studies.models.footprint import Session
+from p4cast.studies.models.footprint import GraphGroup
 from p4cast.studies.models.signalling import hops, pim_refresh, sdum_set_up
-from p4cast.studies.rows import Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Count, Parameters, Study, Trial, Trials, draw_group
+from p4cast.trials.journal import Row
 
 _STREAM = 60 * 1e6 / 8  # bytes: a minute at 1 Mbit/s
 _PIM_BYTES, _SDN_BYTES = 70, 200  # a message, as §5.2 gives them
@@ -51,7 +52,7 @@ class SdumStudy(Study[SdumParameters]):
         graph = self.graph(trial)
         source, members = draw_group(graph, self.random("group", trial.number), self.p.receivers)
         for count in range(1, len(members) + 1):
-            session = Session(graph, source, members[:count])
+            session = GraphGroup(graph, source, members[:count])
             sdum, forks = sdum_set_up(session), footprint.sdum(session).state.total()
             channel = sdum["packet_ins"] + sdum["packet_outs"] + sdum["writes"]
             on_tree = footprint.pim_ssm(session).state.total()
@@ -123,7 +124,7 @@ class SdumStudy(Study[SdumParameters]):
         return findings
 
 
-def _pim_sm(session: Session) -> int:
+def _pim_sm(session: GraphGroup) -> int:
     link_ports, host_ports = len(session.graph.heads), len(session.graph.hosts)
     hellos, bootstraps, igmp = (
         2 * (link_ports + host_ports),
@@ -133,7 +134,7 @@ def _pim_sm(session: Session) -> int:
     return hellos + bootstraps + igmp + pim_refresh(session).total()
 
 
-def _sdm(session: Session, on_tree: int) -> int:
+def _sdm(session: GraphGroup, on_tree: int) -> int:
     count = len(session.members)
     with_controller = 4 * (count + 1)  # a message each way on the host's link, a packet-in and a packet-out
     return 2 * sum(hops(session)) + with_controller + on_tree + count + (count - 1)

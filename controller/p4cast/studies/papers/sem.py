@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from p4cast.studies.findings import Findings, Lines, Plot, curve, lines
 from p4cast.studies.generate import broom, domains, flat_waxman
 from p4cast.studies.graph import Graph
-from p4cast.studies.models.footprint import Session, pim_ssm, sem_entries, xcast
+from p4cast.studies.models.footprint import GraphGroup, pim_ssm, sem_entries, xcast
 from p4cast.studies.models.signalling import hops, pim_refresh, sem_refresh
-from p4cast.studies.rows import Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Counts, Parameters, Study, Trial, Trials, draw_group
+from p4cast.trials.journal import Row
 
 _MODELS: dict[str, tuple[Callable[..., Graph], float]] = {
     "waxman": (flat_waxman, -0.4),
@@ -51,7 +52,7 @@ class SemStudy(Study[SemParameters]):
         for receivers in self.p.receivers:
             random, entries = self.random("groups", trial.number, receivers), Counter[str]()
             for sources in range(1, max(self.p.sources) + 1):
-                session = Session(graph, *draw_group(graph, random, receivers))
+                session = GraphGroup(graph, *draw_group(graph, random, receivers))
                 mft = sem_entries(session)
                 entries.update(
                     {
@@ -70,7 +71,7 @@ class SemStudy(Study[SemParameters]):
         for between in self.p.chain:
             for receivers in self.p.receivers:
                 order = self.random("order", trial.number).permutation(receivers) + 1
-                session = Session(broom(between, receivers), 0, order.tolist())
+                session = GraphGroup(broom(between, receivers), 0, order.tolist())
                 sem, joins = sem_refresh(session), pim_refresh(session).total()
                 end_to_end = sum(hops(session))
                 each_leaf = end_to_end - 2 * receivers

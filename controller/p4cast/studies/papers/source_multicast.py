@@ -12,10 +12,11 @@ from p4cast.studies.findings import Findings, Lines, Plot, curve, lines
 from p4cast.studies.generate import weighted
 from p4cast.studies.graph import Floats, Graph, tree_arcs
 from p4cast.studies.models import footprint
-from p4cast.studies.models.footprint import Session
+from p4cast.studies.models.footprint import GraphGroup
 from p4cast.studies.models.signalling import ADDRESSES_A_PACKET, notification_packets, source_multicast_set_up
-from p4cast.studies.rows import Row, Rows
+from p4cast.studies.rows import Rows
 from p4cast.studies.study import Count, Counts, Parameters, Study, Trial, Trials
+from p4cast.trials.journal import Row
 
 OURS, AS_BUILT = "source-multicast", "source-multicast as built"
 _BY_STATE = ("typical multicast", "RDCM", "M/TCP")
@@ -77,22 +78,22 @@ class SourceMulticastStudy(Study[SourceMulticastParameters]):
     def measure(self, trial: Trial) -> Iterator[Row]:
         graph, random, p = self.graph(trial, weighted, *trial.point), self.random(str(trial)), self.p
         source, *others = random.permutation(len(graph.hosts)).tolist()
-        bifts = _bift_entries(Session(graph, source, others))
+        bifts = _bift_entries(GraphGroup(graph, source, others))
         if trial.part == "boundary":
             for receivers in p.boundary_receivers:
                 members = random.choice(others, receivers).tolist()
                 for count in p.boundary_sessions:
-                    shares = [Session(graph, source, members[start::count]) for start in range(count)]
+                    shares = [GraphGroup(graph, source, members[start::count]) for start in range(count)]
                     yield from _state(shares, bifts, {"receivers": receivers, "sessions": count})
             return
         sizes = random.integers(len(others), size=max(p.sessions)) + 1
         sessions = [
-            Session(graph, source, random.choice(others, size, replace=False).tolist()) for size in sizes
+            GraphGroup(graph, source, random.choice(others, size, replace=False).tolist()) for size in sizes
         ]
         for count in p.sessions:
             yield from _state(sessions[:count], bifts, {"routers": graph.size, "sessions": count})
         for receivers in p.receivers:
-            session = Session(graph, source, random.choice(others, receivers).tolist())
+            session = GraphGroup(graph, source, random.choice(others, receivers).tolist())
             point = {"part": "set-up", "routers": graph.size, "receivers": receivers}
             yield from (
                 point | {"scheme": name, "cost": cost} for name, cost in _set_up(session, random).items()
@@ -146,11 +147,11 @@ class SourceMulticastStudy(Study[SourceMulticastParameters]):
         return findings
 
 
-def _bift_entries(everyone: Session) -> int:
+def _bift_entries(everyone: GraphGroup) -> int:
     return sum(len(everyone.graph.path(everyone.root, acr)) for acr in set(everyone.leaves))
 
 
-def _state(sessions: list[Session], bifts: int, point: Row) -> Iterator[Row]:
+def _state(sessions: list[GraphGroup], bifts: int, point: Row) -> Iterator[Row]:
     entries = Counter({OURS: bifts})
     for session in (session for session in sessions if session.members):
         leaves = session.leaves
@@ -163,7 +164,7 @@ def _state(sessions: list[Session], bifts: int, point: Row) -> Iterator[Row]:
     return (point | {"scheme": scheme, "entries": count} for scheme, count in entries.items())
 
 
-def _set_up(session: Session, random: Generator) -> dict[str, float]:
+def _set_up(session: GraphGroup, random: Generator) -> dict[str, float]:
     graph, root, leaves = session.graph, session.root, session.leaves
     packets, reports = notification_packets(session), len(leaves)
     tree, rp = graph.cost(footprint.reverse_paths(session)), int(random.integers(graph.size))

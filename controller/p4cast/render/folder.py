@@ -1,0 +1,42 @@
+"""The folder that `--out` names. A file that cannot be written does not stop the others."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from p4cast.errors import InputError
+from p4cast.files.write import write_whole
+
+File = tuple[str, str | bytes]
+"""A file's path inside the folder, and its content."""
+
+
+class OutputFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.errors: list[str] = []  # a message for each file that could not be written
+        self._written: set[Path] = set()
+
+    def write(self, files: Iterable[File], subfolder: str = "") -> None:
+        for name, content in files:
+            path = self.path / subfolder / name
+            try:
+                write_whole(path, content)
+            except InputError as error:
+                self.errors.append(str(error))
+            else:
+                self._written.add(path)
+
+    def written(self, *names: str) -> list[Path]:
+        """The paths of those of these files that were written."""
+        return [self.path / name for name in names if self.path / name in self._written]
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise InputError("\n".join(self.errors))
+
+
+def write_files(path: Path, files: Iterable[File]) -> None:
+    """Write every file that can be written, and then raise an InputError that names the others."""
+    folder = OutputFolder(path)
+    folder.write(files)
+    folder.raise_errors()
