@@ -12,10 +12,11 @@ def compile_programs(
     force: Annotated[bool, Option("--force", help="Also compile those that are up to date.")] = False,
 ) -> None:
     """Compile P4 programs with p4c, into `compiled/` beside their sources."""
+    import shutil
     from pathlib import Path
 
     from p4cast.errors import InputError
-    from p4cast.runtime.program import Program, shipped_programs
+    from p4cast.runtime.program import COMPILER, Program, shipped_programs
     from p4cast.schemes.registry import scheme_class
 
     shipped = {program.source.stem: program for program in shipped_programs()}
@@ -27,10 +28,13 @@ def compile_programs(
             raise InputError(f"{name}: no such P4 program")
         return Program(Path(name).resolve())
 
-    for program in [find(name) for name in programs] if programs else shipped.values():
-        if force or program.is_stale():
+    chosen = [find(name) for name in programs] if programs else list(shipped.values())
+    for program in chosen:
+        if not force and not program.is_stale():
+            echo(f"{program.source.name}: up to date")
+        elif not force and program.can_run_as_compiled() and not shutil.which(COMPILER):
+            echo(f"{program.source.name}: up to date, with the shared stages of an earlier release")
+        else:
             if warnings := program.compile():
                 echo(warnings, err=True)
             echo(f"{program.source.name}: compiled")
-        else:
-            echo(f"{program.source.name}: up to date")

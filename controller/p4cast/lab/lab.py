@@ -203,7 +203,7 @@ class Lab:
             versions={
                 "p4cast": version("p4cast"),
                 "python": python_version(),
-                "program": self.engine.program.digest()[:12],
+                "program": self.engine.program.compiled_digest()[:12],
                 **self.engine.versions(),
             },
             scenario=scenario_to_data(self.scenario),

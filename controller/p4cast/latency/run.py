@@ -106,7 +106,7 @@ def _add(measurement: Measurement, recording: Recording, samples: Samples, prefi
     program = recording.devices[0].program
     result.ports, result.error = recording.devices[0].ports, samples.error
     result.histograms = compare_histograms(samples)
-    latency.versions |= {**samples.versions, program.source.name: program.digest()[:12]}
+    latency.versions |= {**samples.versions, program.source.name: program.compiled_digest()[:12]}
     for index, case in enumerate(case_results(recording, samples) if len(samples.times) else ()):
         result.cases.append(key := "/".join(filter(None, (*prefix, case.name))))
         latency.cases[key] = case
