@@ -62,6 +62,11 @@ class Graph:
         kept = parts == np.bincount(parts).argmax()
         if len(set(whole.hosts[kept[whole.hosts]].tolist())) < 2:
             raise InputError(f"{topology.name}: a study needs hosts on at least two connected switches")
+        costs = whole.costs[kept[whole.ends[:, 0]]]
+        longest = 2 * dijkstra(whole.matrix, indices=kept.argmax())[kept].max()  # no route costs more
+        if longest + costs.min() == longest:
+            extremes = f"{costs.min():g} and {costs.max():g}"
+            raise InputError(f"{topology.name}: a study cannot add up costs as far apart as {extremes}")
         if count == 1:
             return whole
         number, links = np.cumsum(kept) - 1, kept[whole.ends[:, 0]]

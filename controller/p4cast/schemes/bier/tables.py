@@ -54,7 +54,7 @@ def plan_detours(underlay: Underlay, router: Router, length: int) -> list[Detour
 def _graph(network: Network, routes: Routes) -> nx.Graph:
     """The links that the routing protocol believes to be up."""
     links = (link for link in network.topology.links if link.ends not in routes.down)
-    return nx.Graph((link.a, link.b, {"cost": link.cost}) for link in links)
+    return nx.Graph((link.a, link.b, {"cost": routes.cost(link)}) for link in links)
 
 
 def lane_groups(router: Router) -> list[Entity]:

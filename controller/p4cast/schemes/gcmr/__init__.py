@@ -9,9 +9,9 @@ from p4cast.schemes.base import Scheme
 from p4cast.schemes.common.tib import tib_state
 from p4cast.schemes.gcmr import wire
 from p4cast.schemes.gcmr.host import GcmrHost
-from p4cast.schemes.gcmr.options import GcmrOptions
+from p4cast.schemes.gcmr.options import GcmrOptions, check_costs
 from p4cast.schemes.gcmr.router import GcmrRouter
-from p4cast.topology.model import Link
+from p4cast.topology.model import Link, Topology
 
 
 class Gcmr(Scheme[GcmrOptions]):
@@ -23,6 +23,10 @@ class Gcmr(Scheme[GcmrOptions]):
     Router = GcmrRouter
     routed = False
     state_tables = ("tib",)
+
+    @classmethod
+    def check(cls, options: GcmrOptions, topology: Topology) -> None:
+        check_costs(options, topology)
 
     def message_type(self, frame: bytes) -> str | None:
         return wire.message_type(frame, self.options.protocol)

@@ -1,5 +1,6 @@
 """GCMR's options, and what they make of a link (§3.2)."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -7,8 +8,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from p4cast.files import units
 from p4cast.files.spec import QUANTITY
 from p4cast.schemes.common.packets import EXPERIMENTAL_PROTOCOL
-from p4cast.schemes.options import Options
-from p4cast.topology.model import Link
+from p4cast.schemes.options import OptionError, Options
+from p4cast.topology.model import Link, Topology
 
 USUAL_DELAY = 0.0001  # what the metric takes for a link that gives none
 _HEAVIEST = 1 << 52  # so that the longest branch still fits a message's 64 bits
@@ -40,3 +41,24 @@ class GcmrOptions(Options):
             return 1
         delay = USUAL_DELAY if link.delay is None else link.delay
         return round(min(link.cost * 1e6 if self.metric == "cost" else delay * 1e9, _HEAVIEST))
+
+
+def check_costs(options: GcmrOptions, topology: Topology) -> None:
+    """Refuse a cost that a message cannot carry to within 1%, if it could decide between two branches."""
+    if options.metric != "cost":
+        return
+    links = [link for link in topology.links if options.allows(link)]
+    unfit = [link for link in links if not math.isclose(options.weight(link), link.cost * 1e6, rel_tol=0.01)]
+    if not unfit:
+        return
+    import networkx as nx  # slow to load, and seldom needed
+
+    # If one branch to the tree crosses a bridge, they all do, so a bridge's cost decides nothing.
+    bridges = {frozenset(ends) for ends in nx.bridges(nx.Graph((link.a, link.b) for link in links))}
+    for link in unfit:
+        if link.ends not in bridges:
+            raise OptionError(
+                "metric",
+                f"link [{link.a}, {link.b}] costs {link.cost:g}, but GCMR's messages count in millionths, "
+                f"up to {_HEAVIEST / 1e6:.2g} a link; scale the costs, or set the metric to hops",
+            )
