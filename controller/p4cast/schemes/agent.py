@@ -1,7 +1,8 @@
-"""The agents of a scheme: one a router or one central controller, and one beside each host's sockets.
+"""The agents of a scheme: one on each host, and either one for each router or a central controller.
 
-A handler is given the time and an event, and returns effects. Agents share no state: what one learns of
-another, it learns by messages. Frames come from anyone, so a handler must survive any bytes.
+A handler is given the time and an event, and returns effects (see `effects.py`). Agents share no state, and
+learn about each other only from messages. Anyone can send a frame, so a handler must survive any bytes.
+`testing.py` runs one agent alone.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ OptionsT = TypeVar("OptionsT", bound=Options, covariant=True)
 
 
 class Channel(NamedTuple):
-    """(S,G), as RFC 4607 names a group."""
+    """A source address and a group address, written (S,G), as in RFC 4607."""
 
     source: Address
     group: Address
@@ -52,6 +53,8 @@ class Underlay:
 
 @dataclass(frozen=True)
 class RouterContext(Generic[OptionsT]):
+    """All that a router's agent knows at the start."""
+
     router: Router
     options: OptionsT
     random: Random
@@ -68,6 +71,8 @@ class RouterContext(Generic[OptionsT]):
 
 @dataclass(frozen=True)
 class CentralContext(Generic[OptionsT]):
+    """All that a central controller knows at the start."""
+
     underlay: Underlay
     options: OptionsT
     random: Random
@@ -75,6 +80,8 @@ class CentralContext(Generic[OptionsT]):
 
 @dataclass(frozen=True)
 class HostContext(Generic[OptionsT]):
+    """All that a host's agent knows: the host, its router, and which groups its application receives."""
+
     host: Host
     gateway: Node
     options: OptionsT
@@ -89,6 +96,8 @@ class Agent:
 
 
 class RouterAgent(Agent, Generic[OptionsT]):
+    """The controller of one switch."""
+
     def __init__(self, context: RouterContext[OptionsT]) -> None:
         self.context = context
         self.router = context.router
@@ -108,23 +117,28 @@ class RouterAgent(Agent, Generic[OptionsT]):
 
 
 class CentralAgent(Agent, Generic[OptionsT]):
-    """A controller with a channel of its own to every switch, which no failure of a link cuts."""
+    """One controller for all switches. It has its own connection to each, which no link failure breaks."""
 
     def __init__(self, context: CentralContext[OptionsT]) -> None:
         self.context = context
         self.options = context.options
 
     def on_packet(self, now: float, switch: str, port: int, frame: bytes) -> Effects:
+        """A switch handed up a frame."""
         return ()
 
     def on_link(self, now: float, switch: str, port: int, up: bool) -> Effects:
+        """A switch's port lost or regained its carrier."""
         return ()
 
     def on_routes(self, now: float) -> Effects:
+        """The underlay has reconverged, and every switch has its new routes."""
         return ()
 
 
 class HostAgent(Agent, Generic[OptionsT]):
+    """The scheme's software on one host, between the application and the network."""
+
     def __init__(self, context: HostContext[OptionsT]) -> None:
         self.context = context
         self.host = context.host
@@ -135,11 +149,13 @@ class HostAgent(Agent, Generic[OptionsT]):
         return ()
 
     def on_link(self, now: float, up: bool) -> Effects:
+        """The host's link lost or regained its carrier."""
         return ()
 
     # At a group's source
 
     def on_announce(self, now: float, group: Group) -> Effects:
+        """The application will send to this group."""
         return ()
 
     def on_data(self, now: float, group: Group, payload: bytes) -> Effects:
@@ -151,9 +167,11 @@ class HostAgent(Agent, Generic[OptionsT]):
         return ()
 
     def on_remove(self, now: float, group: Group, receivers: Sequence[Host]) -> Effects:
+        """The sender no longer wants these receivers."""
         return ()
 
     def on_close(self, now: float, group: Group) -> Effects:
+        """The application has finished sending to this group."""
         return ()
 
     # At a receiver

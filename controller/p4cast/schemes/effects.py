@@ -1,7 +1,7 @@
 """What an agent can ask for. An agent does no I/O: its handlers return these.
 
 An agent's effects are carried out in order, and whatever follows an `Install` waits until the switch has
-taken it. So "install, then acknowledge" and "flip, then start the drain timer" need no more than their order.
+the entries. So to acknowledge a message only when its entries are in place, yield `Install` and then `Send`.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -14,10 +14,10 @@ from p4cast.topology.network import Address
 
 @dataclass(frozen=True, slots=True)
 class Install:
-    """These are now all the entities that the agent wants under `key`; none removes them all.
+    """All the entries and multicast groups that the agent now wants under `key`. An empty list removes them.
 
-    Only what differs is written, in an order that leaves no gap (`runtime.reconcile`). Two keys must not
-    claim one entry.
+    Only the differences are written, in an order that loses no packet (`runtime.reconcile`). The same entry
+    must not be installed under two keys.
     """
 
     key: Hashable
@@ -27,7 +27,7 @@ class Install:
 
 @dataclass(frozen=True, slots=True)
 class Send:
-    """A frame out of a router's port or through its pipeline, or out of a host. MACs are filled in."""
+    """Send a frame from a host, out of a router's port, or through its pipeline. MACs are filled in."""
 
     frame: bytes
     port: int = PIPELINE
@@ -36,7 +36,7 @@ class Send:
 
 @dataclass(frozen=True, slots=True)
 class SendDatagram:
-    """A datagram from an ordinary UDP socket on a host."""
+    """Send a datagram from an ordinary UDP socket on a host."""
 
     source_port: int
     address: Address
@@ -46,12 +46,16 @@ class SendDatagram:
 
 @dataclass(frozen=True, slots=True)
 class Timer:
-    """Call `then(now)` once, after `delay` seconds, in place of any timer with this key.
+    """Call `then(now)` once, after `delay` seconds. It replaces any running timer with the same key.
 
-    The network has not settled while a `pending` timer runs, so retries must be bounded: go on with
-    `periodic` ones. An `expiry` timer is a hold time that refreshes keep putting off. Its `state` names
-    what expires, as words among channels and addresses: `("subscription of", address, "to", channel)`. A run
-    that loses packets after the timer has fired reports it in these words, with names for the addresses.
+    There are three kinds:
+
+    - `pending`: the network has not settled while it runs. So use it for only a few retransmissions, and
+      then go on with `periodic` timers, as `common.repeat` does.
+    - `periodic`: routine work, such as a refresh, which no step waits for.
+    - `expiry`: a hold time, which each refresh starts again. Its `state` names what expires, in words mixed
+      with channels and addresses: `("subscription of", address, "to", channel)`. A run that loses packets
+      after the timer has fired reports it in these words, with names in place of the addresses.
     """
 
     key: Hashable
@@ -63,6 +67,8 @@ class Timer:
 
 @dataclass(frozen=True, slots=True)
 class Cancel:
+    """Stop the timer with this key, if one is running."""
+
     key: Hashable
 
 

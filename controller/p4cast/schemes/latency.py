@@ -1,4 +1,4 @@
-"""The packets that `p4cast latency` times for a scheme. A scheme that says nothing gets ROLE_CASES."""
+"""The packets that `p4cast latency` times for a scheme. The default is ROLE_CASES."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -12,10 +12,10 @@ class LatencyCase(NamedTuple):
     source_is_local: bool = False  # the source is a host of this switch, and not behind a neighbour
     onward: int = 0  # neighbours with a receiver behind them
     local: int = 0  # receivers that are hosts of this switch
-    # Time this control message in place of data: the first of its type that reaches the switch, from the
-    # source's side, while the receivers join and then one more does behind the first neighbour.
+    # The type of a control message to time in place of data. The receivers join, and then one more joins
+    # behind the first neighbour. The first such message to reach the switch from the source's side is timed.
     message: str | None = None
-    options: tuple[tuple[str, object], ...] = ()  # the scheme's; cases that differ in them are timed apart
+    options: tuple[tuple[str, object], ...] = ()  # scheme options; each set of them is timed separately
 
 
 class PublishedLatency(NamedTuple):

@@ -5,7 +5,7 @@ from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
 from p4cast.scenario.model import Join, Leave, SendStep
-from p4cast.schemes.ahhm import selection
+from p4cast.schemes.ahhm import algorithm
 from p4cast.schemes.ahhm.wire import AhhmControl, AhhmHeader, Kind, mgeid_of
 from tests.schemes.ahhm.networks import figure_3, gmt, groups_from, nft, sent
 from tests.support.labs import copies, is_data, problems, record, virtual_lab
@@ -141,30 +141,30 @@ def test_figure_4_the_costs_are_0_7_and_0_45_and_the_farther_mjn_wins():
         ("N2", "N3"): 200,
         ("N3", "N4"): 400,
     }
-    scale = selection.Scale((1 / 3, 1 / 3, 1 / 3), diameter=4, max_states=100, max_flows=1000)
+    scale = algorithm.Scale((1 / 3, 1 / 3, 1 / 3), diameter=4, max_states=100, max_flows=1000)
 
     def distance(mjn):
         return len(paths[mjn]) - 1
 
     offers = list(
-        selection.offers(paths, paths.get, load.get, lambda r: load[r] >= 100, lambda a, b: megabits[a, b])
+        algorithm.offers(paths, paths.get, load.get, lambda r: load[r] >= 100, lambda a, b: megabits[a, b])
     )
     assert offers == [("MJN1", 80, 800), ("MJN2", 20, 400)]
-    assert [selection.cost(offer, distance(offer.mjn), scale) for offer in offers] == pytest.approx(
+    assert [algorithm.cost(offer, distance(offer.mjn), scale) for offer in offers] == pytest.approx(
         [0.7, 0.45]
     )
-    assert selection.min_cost(offers, distance, scale) == "MJN2"
-    assert selection.nearest(paths, distance) == "MJN1"
+    assert algorithm.min_cost(offers, distance, scale) == "MJN2"
+    assert algorithm.nearest(paths, distance) == "MJN1"
 
 
 def test_algorithm_1_passes_over_an_mjn_whose_path_leads_through_another():
     paths = {"far": ["far", "near", "rer"], "near": ["near", "rer"]}
-    offers = selection.offers(paths, paths.get, lambda _: 0, lambda _: False, lambda *_: 0)
+    offers = algorithm.offers(paths, paths.get, lambda _: 0, lambda _: False, lambda *_: 0)
     assert [offer.mjn for offer in offers] == ["near"]
 
 
 def test_a_branch_stays_stateless_after_its_first_full_router():
-    assert selection.stateful_part("abcde", "ac".__contains__) == ["a", "b"]
+    assert algorithm.stateful_part("abcde", "ac".__contains__) == ["a", "b"]
 
 
 FIGURE_4 = {

@@ -6,7 +6,7 @@ from scapy.layers.l2 import Ether
 
 from p4cast.lab.runner import run
 from p4cast.scenario.model import Fail, Join, Restore, SendStep, Wait
-from p4cast.schemes.bier.detours import detours
+from p4cast.schemes.bier.algorithm import detours
 from p4cast.schemes.bier.wire import BierHeader, DetourHeader
 from tests.support.labs import ENGINES, copies, is_data, problems, record, scenario, virtual_lab
 from tests.support.properties import random_topology, seeds

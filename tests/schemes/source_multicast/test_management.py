@@ -171,7 +171,7 @@ def test_an_abandoned_session_expires_after_the_hold_time():
     with fork() as lab:
         before = everything(lab)
         lab.do(Join("g", ("a",)))
-        lab.plane.do("h1", [Cancel(("round", int(IPv6Address(bytes(session_of(lab))))))])
+        lab.plane.do("h1", [Cancel(("refresh", int(IPv6Address(bytes(session_of(lab))))))])
         lab.do(Wait(3.4))
         assert set(lab.state()["g"]) == {"s1", "s4"}
         lab.do(Wait(0.2))

@@ -6,6 +6,7 @@ from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.ahhm import tables, wire
+from p4cast.schemes.ahhm.describe import in_words
 from p4cast.schemes.ahhm.host import AhhmHost
 from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.ahhm.router import AhhmRouter
@@ -29,7 +30,7 @@ class Ahhm(Scheme[AhhmOptions]):
     Router = AhhmRouter
     roles = {"ingress": "SER", "egress": "RER"}
     state_tables = ("nft", "gmt")
-    # On the main tree, and then in a BIER sub-tree, where every router is full.
+    # Each role is timed on the main tree, and then in a BIER sub-tree: threshold 0 makes all routers full.
     latency_cases = (*ROLE_CASES, *(case._replace(options=(("threshold", 0),)) for case in ROLE_CASES))
 
     @classmethod
@@ -52,14 +53,7 @@ class Ahhm(Scheme[AhhmOptions]):
         return membership.message_type(frame)
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
-        if int.from_bytes(frame[12:14]) != self.options.ether_type:
-            return super().headers(frame, legend)
-        header, form = wire.AhhmHeader(frame[14:]), "stateful"
-        if header.stateless:
-            bits = int.from_bytes(header.bits)
-            form = f"stateless {legend.bit_string(bits, header.set, self.options.bitstring_length)}"
-        rest = f"parent {legend.address(header.sprintf('%parent%'))} hop limit {header.hop_limit}"
-        return [f"AHHM {form} MGEID {header.mgeid[:4].hex()}… {rest}", *legend.layers(header.payload)]
+        return in_words(frame, legend, self.options)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tables.count(wire.mgeid_of(group.channel), entries)

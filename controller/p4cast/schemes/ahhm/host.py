@@ -25,8 +25,9 @@ class AhhmHost(MembershipHost):
 
     def on_link(self, now: float, up: bool) -> Effects:
         yield from super().on_link(now, up)
-        for channel in self._announced.values() if up else ():
-            yield from self._announce(channel)
+        if up:
+            for channel in self._announced.values():
+                yield from self._announce(channel)
 
     def on_packet(self, now: float, frame: bytes) -> Effects:
         yield from super().on_packet(now, frame)

@@ -1,31 +1,31 @@
-"""The Name Resolution System, which one router's agent runs, and every router's dealings with it.
+"""The Name Resolution System, which one router's agent runs, and the messages that every router sends to it.
 
-What it holds is only advice: a RER that gets none, or stale advice, joins towards the SER. So registrations
-are soft state with no ordering, and the next renewal or the hold time mends a late message's harm.
+Its answers are only advice: a RER that gets no answer, or an outdated one, joins towards the SER. So
+registrations need no sequence numbers. The next renewal or the hold time corrects what a late message did.
 """
 
 from collections import Counter
 from itertools import pairwise
 
 from p4cast.runtime.entities import PIPELINE
-from p4cast.schemes.ahhm import selection
-from p4cast.schemes.ahhm.group import GroupState
-from p4cast.schemes.ahhm.post import Post, Received
-from p4cast.schemes.ahhm.selection import Offer
-from p4cast.schemes.ahhm.wire import Kind, Message, most_items
+from p4cast.schemes.ahhm import algorithm
+from p4cast.schemes.ahhm.algorithm import Offer
+from p4cast.schemes.ahhm.messenger import Messenger, Received
+from p4cast.schemes.ahhm.state import GroupState
+from p4cast.schemes.ahhm.wire import Kind, Message, group_in_words, most_items
 from p4cast.schemes.common import bift
 from p4cast.schemes.common.repeat import repeat
 from p4cast.schemes.effects import Cancel, Effects, Timer
 
 Link = tuple[str, str]
-_MOST = 0xFFFF  # what a load's field holds
+_MOST = 0xFFFF  # the largest load that fits in a message
 
 
 class NameService:
     """Maps each MGEID to its MJNs. For min-cost it also keeps the loads that routers report."""
 
-    def __init__(self, post: Post) -> None:
-        self._post, self._options = post, post.options
+    def __init__(self, messenger: Messenger) -> None:
+        self._messenger, self._options = messenger, messenger.options
         self._mjns: dict[bytes, set[str]] = {}
         self._loads: dict[str, Message] = {}
 
@@ -34,13 +34,16 @@ class NameService:
         match message.kind:
             case Kind.NRS_QUERY:
                 items = tuple(
-                    (self._post.na(mjn), *loads) for mjn, *loads in self._offers(message.mgeid, sender)
+                    (self._messenger.na(mjn), *loads) for mjn, *loads in self._offers(message.mgeid, sender)
                 )
-                yield from self._post.send(sender, Message(Kind.NRS_ANSWER, message.mgeid, items=items))
+                yield from self._messenger.send(sender, Message(Kind.NRS_ANSWER, message.mgeid, items=items))
             case Kind.NRS_REGISTER | Kind.NRS_DEREGISTER:
                 present = message.kind == Kind.NRS_REGISTER
-                yield from (self._add if present else self._remove)(message.mgeid, sender)
-                yield from self._post.send(sender, Message(Kind.NRS_ACK, message.mgeid, present))
+                if present:
+                    yield from self._add(message.mgeid, sender)
+                else:
+                    yield from self._remove(message.mgeid, sender)
+                yield from self._messenger.send(sender, Message(Kind.NRS_ACK, message.mgeid, present))
             case Kind.NRS_RENEW:
                 for (mgeid,) in message.items:
                     yield from self._add(mgeid, sender)
@@ -49,7 +52,9 @@ class NameService:
 
     def _add(self, mgeid: bytes, mjn: str) -> Effects:
         self._mjns.setdefault(mgeid, set()).add(mjn)
-        return (Timer(("mjn", mgeid, mjn), self._options.hold, lambda _: self._remove(mgeid, mjn), "expiry"),)
+        state = ("NRS record of", mjn, "as an MJN for", group_in_words(mgeid))
+        key = "mjn", mgeid, mjn
+        return (Timer(key, self._options.hold, lambda _: self._remove(mgeid, mjn), "expiry", state),)
 
     def _remove(self, mgeid: bytes, mjn: str) -> Effects:
         if left := self._mjns.pop(mgeid, set()) - {mjn}:
@@ -57,27 +62,28 @@ class NameService:
         return (Cancel(("mjn", mgeid, mjn)),)
 
     def _offers(self, mgeid: bytes, rer: str) -> list[Offer[str]]:
-        """The nearest ones, if they do not all fit in a message."""
-        post = self._post
-        known = (mjn for mjn in self._mjns.get(mgeid, ()) if mjn != rer and post.reaches(mjn))
-        mjns = sorted(known, key=lambda mjn: (post.routes.distance(mjn, rer), post.na(mjn)))
+        """The MJNs to offer a RER. If they do not all fit in a message, the nearest are offered."""
+        messenger = self._messenger
+        known = (mjn for mjn in self._mjns.get(mgeid, ()) if mjn != rer and messenger.reaches(mjn))
+        mjns = sorted(known, key=lambda mjn: (messenger.routes.distance(mjn, rer), messenger.na(mjn)))
         if self._options.strategy == "nearest":
             return [Offer(mjn, 0, 0) for mjn in mjns[: most_items(Kind.NRS_ANSWER)]]
 
         flows: Counter[tuple[int, int]] = Counter()
         for reporter, report in self._loads.items():
-            for start, end, count in report.items if post.reaches(reporter) else ():
-                flows[start, end] += count
+            if messenger.reaches(reporter):
+                for start, end, count in report.items:
+                    flows[start, end] += count
 
         def load(router: str) -> int:
             return self._loads[router].number if router in self._loads else 0
 
-        found = selection.offers(
+        found = algorithm.offers(
             dict.fromkeys(mjns),
-            lambda mjn: post.routes.path(mjn, rer),
+            lambda mjn: messenger.routes.path(mjn, rer),
             load,
-            lambda router: selection.is_full(load(router), self._options.threshold_of(router)),
-            lambda start, end: min(flows[post.na(start), post.na(end)], _MOST),
+            lambda router: algorithm.is_full(load(router), self._options.threshold_of(router)),
+            lambda start, end: min(flows[messenger.na(start), messenger.na(end)], _MOST),
         )
         return list(found)[: most_items(Kind.NRS_ANSWER)]
 
@@ -85,41 +91,47 @@ class NameService:
 class Registrar:
     """Tells the NRS for which groups this router is an MJN."""
 
-    def __init__(self, post: Post) -> None:
-        self._post = post
+    def __init__(self, messenger: Messenger) -> None:
+        self._messenger = messenger
         self._registered: dict[bytes, None] = {}
 
     def update(self, group: GroupState) -> Effects:
-        mgeid, post = group.mgeid, self._post
+        mgeid, messenger = group.mgeid, self._messenger
         if group.is_mjn == (mgeid in self._registered):
             return ()
         if group.is_mjn:
             self._registered[mgeid] = None
         else:
             del self._registered[mgeid]
-        if not post.reaches(post.nrs):
+        if not messenger.reaches(messenger.nrs):
             return (Cancel(("register", mgeid)),)
         message = Message(Kind.NRS_REGISTER if group.is_mjn else Kind.NRS_DEREGISTER, mgeid)
         return repeat(
-            ("register", mgeid), post.options, lambda _: post.send(post.nrs, message), forever=False
+            ("register", mgeid),
+            messenger.options,
+            lambda _: messenger.send(messenger.nrs, message),
+            forever=False,
         )
 
     def on_ack(self, received: Received) -> Effects:
         mgeid = received.message.mgeid
-        if received.message.number == (mgeid in self._registered):
+        acknowledges_the_latest = received.message.number == int(mgeid in self._registered)
+        if acknowledges_the_latest:
             yield Cancel(("register", mgeid))
 
     def renew(self, periodic: bool) -> Effects:
         items = [(mgeid,) for mgeid in self._registered]
-        return self._post.send_list(self._post.nrs, Message(Kind.NRS_RENEW), items, PIPELINE, periodic)
+        return self._messenger.send_list(
+            self._messenger.nrs, Message(Kind.NRS_RENEW), items, PIPELINE, periodic
+        )
 
 
 class LoadReporter:
-    """Tells the NRS this router's NFT load, and the flows that it puts on links. That takes in the links of
+    """Tells the NRS this router's NFT load, and the flows that it puts on links. That includes the links of
     its stateless sub-trees, whose routers know nothing of the flows that pass them."""
 
-    def __init__(self, post: Post) -> None:
-        self._post = post
+    def __init__(self, messenger: Messenger) -> None:
+        self._messenger = messenger
         self._links: dict[bytes, list[Link]] = {}  # for every group in the NFT
         self._flows: Counter[Link] = Counter()
 
@@ -131,27 +143,32 @@ class LoadReporter:
         if before != after:
             self._flows.subtract(before or ())
             self._flows.update(after or ())
-            # One report for all the groups that an event has touched.
+            # The timer waits no time. It makes one report out of all the changes of one event.
             yield Timer("load", 0, lambda _: self.report(periodic=False))
 
     def report(self, periodic: bool) -> Effects:
-        """The busiest links, if they do not all fit in a message."""
-        post = self._post
-        busiest = (+self._flows).most_common(most_items(Kind.NRS_LOAD))
-        items = tuple((post.na(start), post.na(end), min(count, _MOST)) for (start, end), count in busiest)
-        return post.send(
-            post.nrs, Message(Kind.NRS_LOAD, number=len(self._links), items=items), periodic=periodic
+        """Send the report. If the links do not all fit in a message, the busiest are sent."""
+        messenger = self._messenger
+        in_use = Counter({link: count for link, count in self._flows.items() if count > 0})
+        busiest = in_use.most_common(most_items(Kind.NRS_LOAD))
+        items = tuple(
+            (messenger.na(start), messenger.na(end), min(count, _MOST)) for (start, end), count in busiest
+        )
+        return messenger.send(
+            messenger.nrs, Message(Kind.NRS_LOAD, number=len(self._links), items=items), periodic=periodic
         )
 
     def _links_of(self, group: GroupState) -> list[Link]:
-        """A link is listed once for the stateful form, and once for each set of the stateless one."""
-        post, here = self._post, self._post.router.name
-        rids = bift.bfr_ids(post.network)
+        """The links that carry a group from here: once for the stateful form, and once for each BIER set."""
+        messenger, here = self._messenger, self._messenger.router.name
+        rids = bift.bfr_ids(messenger.network)
         copies: dict[tuple[int | None, Link], None] = {}
         for child in group.children.values():
             if child.stateless:
-                number, _ = bift.position(rids[child.router], post.options.bitstring_length)
-                copies |= {(number, link): None for link in pairwise(post.routes.path(here, child.router))}
+                number, _ = bift.position(rids[child.router], messenger.options.bitstring_length)
+                copies |= {
+                    (number, link): None for link in pairwise(messenger.routes.path(here, child.router))
+                }
             else:
                 copies[None, (here, child.router)] = None
         return [link for _, link in copies]

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from p4cast.runtime.entities import Entity, Entry, Replica, entry, replication
-from p4cast.schemes.ahhm.group import GroupState
-from p4cast.schemes.ahhm.post import Post
+from p4cast.schemes.ahhm.messenger import Messenger
+from p4cast.schemes.ahhm.state import GroupState
 from p4cast.schemes.ahhm.wire import size_code
 from p4cast.schemes.common import bift
 from p4cast.schemes.common.ids import Ids
@@ -16,10 +16,10 @@ _DROP_PORT = 511
 
 
 class Tables:
-    def __init__(self, post: Post) -> None:
-        self._post, self._router, self._options = post, post.router, post.options
-        self.rids = bift.bfr_ids(post.network)
-        self._ids = Ids(post.router.name)
+    def __init__(self, messenger: Messenger) -> None:
+        self._messenger, self._router, self._options = messenger, messenger.router, messenger.options
+        self.rids = bift.bfr_ids(messenger.network)
+        self._ids = Ids(messenger.router.name)
         self._masks: bift.Masks = {}
 
     def links(self) -> Iterator[Entity]:
@@ -29,32 +29,37 @@ class Tables:
             )
 
     def bift(self) -> list[Entity]:
-        """The BIFT for the present routes, which `group` follows from now on."""
-        post, length = self._post, self._options.bitstring_length
-        self._masks = bift.forwarding_masks(post.network, post.routes, self._router.name, self.rids, length)
+        """The BIFT for the present routes. Later calls of `group` use the same routes."""
+        messenger, length = self._messenger, self._options.bitstring_length
+        self._masks = bift.forwarding_masks(
+            messenger.network, messenger.routes, self._router.name, self.rids, length
+        )
         return list(bift.bift_entities(self._router, self._masks, self.rids, length, _WIDTH))
 
     def group(self, group: GroupState) -> list[Entity]:
+        """A group's entries. The `main` copies are made of a packet from the parent or the source, and the
+        `leaf` copies of a stateless packet that has this router's bit."""
         mgeid, length = int.from_bytes(group.mgeid), self._options.bitstring_length
         entities: list[Entity] = []
         hosts = [Replica(port, COPY_TO_HOST) for port in group.hosts]
 
         main = [Replica(port, COPY_AS_IT_CAME) for port in group.out_ports()]
-        main += hosts if group.is_mjn and not group.root else []
+        if group.is_mjn and not group.root:
+            main += hosts
         strings = bift.bit_strings((self.rids[rer] for rer in group.rers()), length)
         for number, bits in strings.items():
             key = {"mgeid": mgeid, "set": number}
             entities.append(entry("gmt", key, "gmt_entry", rers=bits, size=size_code(length)))
-        for (number, port), fbm in self._masks.items() if strings else ():
-            if strings.get(number, 0) & fbm:
-                main.append(Replica(port, COPY_FOR_SET_0 + number))
+        if strings:
+            for (number, port), fbm in self._masks.items():
+                if strings.get(number, 0) & fbm:
+                    main.append(Replica(port, COPY_FOR_SET_0 + number))
         leaf = [*hosts, *bift.neighbour_replicas(self._router, COPY_AS_IT_CAME)] if group.root else []
 
-        # A single copy skips the replication engine. Its multicast group stays all the same, as a packet
-        # that has looked the entry up may not have been replicated yet.
-        main_id, leaf_id = (
-            self._replicate(group, *what, entities) for what in (("main", main), ("leaf", leaf))
-        )
+        # A single copy skips the replication engine. Its multicast group is kept even so, because a packet
+        # that has looked up the previous entry may not have been replicated yet.
+        main_id = self._replicate(group, "main", main, entities)
+        leaf_id = self._replicate(group, "leaf", leaf, entities)
         single = main[0] if len(main) == 1 else None
         if not group.is_empty:
             entities.append(
@@ -63,11 +68,11 @@ class Tables:
                     {"mgeid": mgeid},
                     "nft_entry",
                     own=int(self._router.ipv4),
-                    parent=self._post.na(group.parent.router) if group.parent else 0,
+                    parent=self._messenger.na(group.parent.router) if group.parent else 0,
                     group=0 if single else main_id,
                     port=single.port if single else _DROP_PORT,
                     copy=single.instance if single else 0,
-                    root=self._post.na(group.root.router) if group.root else 0,
+                    root=self._messenger.na(group.root.router) if group.root else 0,
                     leaf_group=leaf_id,
                     leaf_port=hosts[0].port if group.root and len(hosts) == 1 else 0,
                 )
@@ -81,6 +86,7 @@ class Tables:
         return entities
 
     def _replicate(self, group: GroupState, role: str, replicas: list[Replica], into: list[Entity]) -> int:
+        """Append a multicast group for these replicas, and return its id; 0 if there are no replicas."""
         if not replicas:
             self._ids.release((group.mgeid, role))
             return 0

@@ -1,4 +1,4 @@
-"""AHHM's data header and its routers' messages. The paper names their fields and draws neither."""
+"""AHHM's data header and its routers' messages. The paper names their fields, but gives no layout."""
 
 import hashlib
 from enum import IntEnum
@@ -28,13 +28,18 @@ from p4cast.schemes.common import ethertype
 
 ETHER_TYPE = ethertype.EXPERIMENTAL
 MAX_SETS = 256
-_ROOM = 8000  # for a message's items: links between switches take 9,000 bytes
+_ROOM = 8000  # bytes for a message's items; links between switches have an MTU of 9,000
 
 
 @lru_cache(maxsize=4096)
 def mgeid_of(channel: Channel) -> bytes:
     """A group's flat name. Hosts speak of (S,G), so an edge router derives the name from that."""
     return hashlib.sha256(channel.source.packed + channel.group.packed).digest()[:16]
+
+
+def group_in_words(mgeid: bytes) -> str:
+    """How to name a group to a user where its (S,G) is not known."""
+    return f"MGEID {mgeid[:4].hex()}…"
 
 
 def size_code(bitstring_length: int) -> int:
@@ -80,7 +85,7 @@ class AhhmHeader(Packet):
 
 
 def _is_ahhm(data: bytes) -> bool:
-    """Its padding is zero, and an IP header of the version that it names stands where it says."""
+    """Whether the bytes look like AHHM: the padding is zero, and the right version of IP follows."""
     if len(data) < 24:
         return False
     inner = 24 + ((data[0] >> 7) * 8 << min(data[0] & 3, 2))
@@ -194,6 +199,7 @@ class Message(NamedTuple):
 
 
 def most_items(kind: Kind) -> int:
+    """How many items fit in one message of this kind."""
     return _ROOM // _LAYOUTS[kind].size
 
 

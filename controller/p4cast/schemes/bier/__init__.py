@@ -6,7 +6,7 @@ from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Message, Scheme
-from p4cast.schemes.bier.headers import in_words
+from p4cast.schemes.bier.describe import in_words
 from p4cast.schemes.bier.options import BierOptions
 from p4cast.schemes.bier.router import BierRouter
 from p4cast.schemes.bier.wire import unwrapped

@@ -1,7 +1,8 @@
-"""A Bit-Forwarding Router: its BIFT follows the underlay, and at the edge it keeps a channel's two ends."""
+"""A Bit-Forwarding Router: its BIFT follows the underlay. At the edge it is also an ingress or an egress."""
 
 from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
 from p4cast.schemes.bier import tables, wire
+from p4cast.schemes.bier.algorithm import Detour, plan_detours
 from p4cast.schemes.bier.options import BierOptions
 from p4cast.schemes.common.bift import Masks, bfr_ids, bit_strings, forwarding_masks, position
 from p4cast.schemes.common.channels import source_port
@@ -24,8 +25,8 @@ class BierRouter(RouterAgent[BierOptions]):
         self._subscribed: set[Channel] = set()
         self._bank = 1
         self._masks: Masks | None = None
-        self._detours: list[tables.Detour] = []
-        self._broken: set[int] = set()
+        self._detours: list[Detour] = []
+        self._broken: set[int] = set()  # the ports without carrier
 
     def start(self, now: float) -> Effects:
         yield Install("lanes", tables.lane_groups(self.router))
@@ -45,36 +46,41 @@ class BierRouter(RouterAgent[BierOptions]):
         if self.router.ports[port].to_host:
             yield from self.querier.on_link(port, up)
         elif self.options.fast_reroute:
-            (self._broken.discard if up else self._broken.add)(port)
+            if up:
+                self._broken.discard(port)
+            else:
+                self._broken.add(port)
             yield Install("broken", [tables.broken_entry(broken) for broken in sorted(self._broken)])
 
     def on_routes(self, now: float) -> Effects:
         if any(detour.protects in self._broken for detour in self._detours):
-            # As in RFC 8333: the detours work, so let the neighbours change first, or they would send back
-            # what this router's new routes give them.
+            # As in RFC 8333, this router takes up the new routes last, while its detours carry the packets.
+            # A neighbour that still had the old routes would send packets back.
             return [Timer("bift", self.options.retry, self._install_bift)]
         return [Cancel("bift"), *self._install_bift(now)]
 
     def _install_bift(self, now: float) -> Effects:
-        """Fill the bank that is not in use, and turn to it. The other stays for the packets that chose it."""
+        """Fill the idle bank, and switch to it. The old bank stays for the packets that are using it."""
         underlay, length = self.context.underlay, self.options.bitstring_length
         masks = forwarding_masks(self.network, underlay.routes, self.router.name, self.ids, length)
-        detours = tables.plan_detours(underlay, self.router, length) if self.options.fast_reroute else []
+        detours = plan_detours(underlay, self.router, length) if self.options.fast_reroute else []
         if (masks, detours) != (self._masks, self._detours):
             self._masks, self._detours, self._bank = masks, detours, 1 - self._bank
             entities = tables.bank_entities(self._bank, self.router, self.ids, length, masks, detours)
             yield Install(("bank", self._bank), list(entities))
             yield Install("ports", tables.port_entries(self._bank, self.router, self.options))
 
-    def _protect(self, subscription: bytes, keeper: Address) -> bytes:
-        """Detours carry BIER only. Sent by unicast, a subscription would expire under a slow underlay."""
-        ingress, length = self.network.router_of(keeper), self.options.bitstring_length
+    def _protect(self, subscription: bytes, destination: Address) -> bytes:
+        """Put a subscription inside BIER if fast reroute is on. Detours carry only BIER, so a subscription
+        that went by unicast could expire while the underlay reconverges."""
+        ingress, length = self.network.router_of(destination), self.options.bitstring_length
         if not ingress or not self.options.fast_reroute:
             return subscription
         number, bit = position(self.ids[ingress.name], length)
         return wire.wrapped(subscription, length, number, bit, self.ids[self.router.name])
 
     def _on_members(self, channel: Channel) -> Effects:
+        """One of this router's hosts has joined or left. An egress router subscribes at the ingress."""
         ingress = self.network.router_of(channel.source)
         if ingress is None or source_port(ingress, channel) is None:
             if self.querier.ports(channel):
@@ -94,6 +100,7 @@ class BierRouter(RouterAgent[BierOptions]):
             yield from self._forget(channel)
 
     def _install_ingress(self, channel: Channel) -> Effects:
+        """At the source's router: set the bit of each egress router that has subscribed."""
         if (port := source_port(self.router, channel)) is None:
             return ()
         members = [member for member in self.querier.ports(channel) if member != port]

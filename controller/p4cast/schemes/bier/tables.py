@@ -1,60 +1,21 @@
-"""The entries of p4src/bier.p4."""
+"""The entries of p4src/bier.p4. A router has two copies of its BIFT, called banks, and uses one at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple
-
-import networkx as nx
 
 from p4cast.runtime.entities import CPU_PORT, Entity, Entry, entry, replication
-from p4cast.schemes.agent import Channel, Underlay
-from p4cast.schemes.bier.detours import detours
+from p4cast.schemes.agent import Channel
+from p4cast.schemes.bier.algorithm import Detour
 from p4cast.schemes.bier.options import BierOptions
-from p4cast.schemes.bier.wire import DETOUR_PORTS, bift_id, pack_route
-from p4cast.schemes.common.bift import Masks, bfr_ids, bift_entities, bit_strings, neighbour_replicas
+from p4cast.schemes.bier.wire import bift_id, pack_route
+from p4cast.schemes.common.bift import Masks, bift_entities, neighbour_replicas
 from p4cast.schemes.common.channels import channel_key
-from p4cast.topology.network import Network, Router
-from p4cast.topology.routes import Routes
+from p4cast.topology.network import Router
 
 WIDTH = 256  # of bit_string_t
 FIRST_DETOUR_GROUP = 0x4000
 _COPY_TO_HOST = 1
 _COPY_OF_SET = 0x100
-_SET_BITS = 7  # the bank comes above them
-
-
-class Detour(NamedTuple):
-    protects: int  # a port
-    ports: tuple[int, ...]  # this router's, and then those of the routers on the way
-    masks: Mapping[int, int]  # by set
-
-
-def plan_detours(underlay: Underlay, router: Router, length: int) -> list[Detour]:
-    network, routes = underlay.network, underlay.routes
-    ids = bfr_ids(network)
-
-    def next_hop(here: str, target: str) -> str:
-        return network.routers[here].ports[routes.port(here, target) or 0].peer.name
-
-    planned = []
-    for port in router.link_ports():
-        behind = [name for name in ids if routes.port(router.name, name) == port.number]
-        found = (
-            detours(_graph(network, routes), next_hop, router.name, port.peer.name, behind) if behind else {}
-        )
-        for path, targets in found.items():
-            ports = tuple(network.routers[a].port_to(b).number for a, b in pairwise(path))
-            if len(ports) - 1 <= DETOUR_PORTS:
-                planned.append(Detour(port.number, ports, bit_strings(map(ids.__getitem__, targets), length)))
-    return planned
-
-
-@lru_cache(maxsize=1)
-def _graph(network: Network, routes: Routes) -> nx.Graph:
-    """The links that the routing protocol believes to be up."""
-    links = (link for link in network.topology.links if link.ends not in routes.down)
-    return nx.Graph((link.a, link.b, {"cost": routes.cost(link)}) for link in links)
+_SET_BITS = 7  # in the key `set`, the bank is the bit above these
 
 
 def lane_groups(router: Router) -> list[Entity]:
@@ -65,7 +26,7 @@ def lane_groups(router: Router) -> list[Entity]:
 def bank_entities(
     bank: int, router: Router, ids: Mapping[str, int], length: int, masks: Masks, planned: Sequence[Detour]
 ) -> Iterator[Entity]:
-    """A whole BIFT, with its detours."""
+    """One copy (a bank) of the BIFT, with its detours."""
     for found in bift_entities(router, masks, ids, length, WIDTH):
         if isinstance(found, Entry):
             number = found.key("set")
@@ -83,14 +44,14 @@ def bank_entities(
 
 
 def port_entries(bank: int, router: Router, options: BierOptions) -> list[Entry]:
-    """They put a bank to use."""
-    outside = [port.number for port in router.host_ports()]
+    """Port entries select which copy of the BIFT is active."""
+    host_ports = [port.number for port in router.host_ports()]
     return [
         entry(
             "bier_port",
             {"port": port},
             "bier_port_in",
-            domain=0 if port in outside else _domain(options),
+            domain=0 if port in host_ports else _domain(options),
             bank=bank,
             fast_reroute=int(options.fast_reroute),
         )
@@ -115,7 +76,7 @@ def ingress_entities(
 ) -> Iterator[Entity]:
     """`strings` are the BitStrings by set, and `members` the ports of this router's own receivers."""
     key = channel_key(channel)
-    # Even while one set needs none of these, a copy that was made before the last change may still ask.
+    # A channel with one set does not use `bier_sets`. The entry serves copies made before the last change.
     for number, bits in strings.items():
         yield entry("bier_sets", {**key, "set": number}, "bier_set_bits", bits=bits)
     if len(strings) == 1 and not members:

@@ -4,6 +4,7 @@ scapy's own `contrib.bier` has other fields than RFC 8296.
 """
 
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any
 
 from scapy.fields import BitEnumField, BitField, ByteField, Field, ShortField, XBitField
@@ -54,12 +55,12 @@ def _header(bift: int, bits: int, bfir_id: int, proto: int) -> bytes:
 
 
 def pack_route(ports: tuple[int, ...]) -> int:
-    """A detour header's one field."""
+    """The ports of a detour as one number, which is the detour header's only field."""
     return sum(port << _PORT_BITS * (DETOUR_PORTS - place) for place, port in enumerate(ports, 1))
 
 
 class _BitStringField(Field[int, int]):
-    """As long as the BIFT-id says, whatever the BSL field does."""
+    """A BitString. The BIFT-id gives its length, and the BSL field is ignored (RFC 8296 §2.1.2)."""
 
     def addfield(self, pkt: Packet, s: bytes, val: int | None) -> bytes:
         return s + (val or 0).to_bytes(4 << (pkt.bift_id >> 16))
@@ -113,11 +114,11 @@ class _RouteField(Field[tuple[int, ...], int]):
             raise ValueError("the route is cut short")
         route = int.from_bytes(s[:_ROUTE_BYTES])
         ports = [route >> _PORT_BITS * place & 0x1FF for place in reversed(range(DETOUR_PORTS))]
-        return s[_ROUTE_BYTES:], tuple(ports[: [*ports, 0].index(0)])
+        return s[_ROUTE_BYTES:], tuple(takewhile(lambda port: port != 0, ports))
 
 
 class DetourHeader(Packet):
-    """The ports by which the next routers send a rerouted packet on. The one that finds none unwraps it."""
+    """The output port at each next router of a detour. The router that finds no port removes the header."""
 
     name = "BIER detour"
     fields_desc = [_RouteField("ports", ())]

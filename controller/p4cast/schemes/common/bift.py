@@ -1,5 +1,6 @@
 """BFR-ids and the Bit Index Forwarding Table (RFC 8279 §3, §6.4), and their entries for include/bift.p4."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
@@ -8,14 +9,16 @@ from p4cast.topology.network import Network, Router
 from p4cast.topology.routes import Routes
 
 LANES = 6
+"""A router's links are dealt into this many port classes, called lanes in include/bift.p4. Each combination
+of classes has one multicast group, and egress drops the copies for ports that no bit needs."""
 
 Masks = dict[tuple[int, int], int]
-"""F-BMs, by set and port."""
+"""Forwarding bit masks (F-BMs), by set and port: the bits of the routers that a port leads to."""
 
 
 @lru_cache(maxsize=4)
 def bfr_ids(network: Network) -> Mapping[str, int]:
-    """From 1, over the switches that have hosts, in the topology's order."""
+    """The BFR-id of each switch that has hosts. They count from 1, in the topology's order."""
     edge = (name for name, router in network.routers.items() if router.host_ports())
     return {name: number for number, name in enumerate(edge, 1)}
 
@@ -27,7 +30,7 @@ def position(bfr_id: int, length: int) -> tuple[int, int]:
 
 
 def bit_strings(ids: Iterable[int], length: int) -> dict[int, int]:
-    """The BitString of each set that some of these routers are in, by ascending set."""
+    """The BitStrings that name these routers, by set, in ascending order."""
     strings: dict[int, int] = {}
     for number, bit in sorted(position(bfr_id, length) for bfr_id in ids):
         strings[number] = strings.get(number, 0) | bit
@@ -37,6 +40,7 @@ def bit_strings(ids: Iterable[int], length: int) -> dict[int, int]:
 def forwarding_masks(
     network: Network, routes: Routes, switch: str, ids: Mapping[str, int], length: int
 ) -> Masks:
+    """A switch's F-BMs under these routes (RFC 8279 §6.4)."""
     masks: Masks = {}
     ports = routes.ports(switch)
     for name, bfr_id in ids.items():
@@ -47,21 +51,21 @@ def forwarding_masks(
 
 
 def neighbour_replicas(router: Router, instance: int = 0) -> list[Replica]:
-    """A copy for every neighbour, for a group that has to forward as well as deliver. It need not change
-    with the routes, as egress drops the copies that no bit needs."""
+    """A replica for every neighbour, for a multicast group that must forward as well as deliver. The group
+    need not change with the routes, because egress drops the copies that no bit needs."""
     return [Replica(port.number, instance) for port in router.link_ports()]
 
 
 def bift_entities(
     router: Router, masks: Masks, ids: Mapping[str, int], length: int, width: int
 ) -> Iterator[Entity]:
-    """`length` bits of each BitString are in use, of the `width` that the program's bit_string_t has."""
+    """A router's BIFT. The program's bit_string_t has `width` bits, of which `length` are in use."""
     everything = (1 << width) - 1
     lane_of = {port.number: place % LANES for place, port in enumerate(router.link_ports())}
     for lanes in range(1, 1 << min(len(lane_of), LANES)):
         yield replication(lanes, ((port, 0) for port, lane in lane_of.items() if lanes >> lane & 1))
     own_set, own_bit = position(ids[router.name], length) if router.name in ids else (None, 0)
-    for number in range(-(-max(ids.values(), default=0) // length)):
+    for number in range(math.ceil(max(ids.values(), default=0) / length)):
         own = own_bit if number == own_set else 0
         by_lane = [0] * LANES
         for port, lane in lane_of.items():

@@ -1,6 +1,7 @@
-"""IEEE has two experimental EtherTypes and probes take one, so schemes share the other.
+"""Lets several schemes' scapy layers share one EtherType.
 
-No network runs two schemes, but one scapy session may load the layers of both.
+IEEE has two experimental EtherTypes, and p4cast's probes use one of them. No network runs two schemes, but
+one scapy session may load the layers of both.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ _claims: list[tuple[type[Packet], Callable[[bytes], bool] | None]] = []
 
 
 def claim(layer: type[Packet], recognises: Callable[[bytes], bool] | None = None) -> None:
-    """Bind a layer to the EtherType. One that cannot recognise its own bytes gets what no other does."""
+    """Bind a layer to the EtherType. A layer without `recognises` gets the frames that no other claims."""
     bind_top_down(Ether, layer, type=EXPERIMENTAL)
     _claims.append((layer, recognises))
     _claims.sort(key=lambda claimed: claimed[1] is None)

@@ -15,7 +15,7 @@ from p4cast.topology.network import Network
 
 
 class Legend:
-    """What a network's addresses and bits stand for."""
+    """Puts addresses, bits and headers into words, with the names of the network's nodes and groups."""
 
     def __init__(self, network: Network, groups: Iterable[Group]) -> None:
         nodes = (*network.routers.values(), *network.hosts.values())
@@ -24,7 +24,7 @@ class Legend:
         self._routers = {bfr_id: name for name, bfr_id in bfr_ids(network).items()}
 
     def address(self, value: object) -> str:
-        """As `198.18.0.2 (h1)`. Whatever is no known address stays as it is."""
+        """An address with its name, such as `198.18.0.2 (h1)`. Any other value stays as it is."""
         try:
             return f"{value} ({self.names[ip_address(str(value))]})"
         except (KeyError, ValueError):
@@ -34,7 +34,7 @@ class Legend:
         return self._routers.get(bfr_id, f"BFR-id {bfr_id}")
 
     def bit_string(self, bits: int, set_number: int, length: int) -> str:
-        """As `set 0 {s3, s4}`, where a set has `length` routers."""
+        """A BitString in words, such as `set 0 {s3, s4}`. A set has `length` routers."""
         ids = (set_number * length + shift + 1 for shift in range(bits.bit_length()) if bits >> shift & 1)
         return f"set {set_number} {{{', '.join(map(self.router, ids))}}}"
 
@@ -55,14 +55,14 @@ class Legend:
     def _layer(self, layer: Packet) -> str:
         if isinstance(layer, IP | IPv6):
             name, limit = ("IPv4", layer.ttl) if isinstance(layer, IP) else ("IPv6", layer.hlim)
-
             return f"{name} {self.address(layer.src)} → {self.address(layer.dst)} TTL {limit}"
         if isinstance(layer, UDP):
             return f"UDP {layer.sport} → {layer.dport}"
         if isinstance(layer, Ether):
             return f"Ethernet type {layer.type:#06x}"
         if isinstance(layer, Raw):
-            return f"Undecoded {len(layer.load)} B: {layer.load[:16].hex()}{'…' * (len(layer.load) > 16)}"
+            more = "…" if len(layer.load) > 16 else ""
+            return f"Undecoded {len(layer.load)} B: {layer.load[:16].hex()}{more}"
         shown = (
             f"{field.name} {self.address(field.i2repr(layer, layer.getfieldval(field.name)))}"
             for field in layer.fields_desc

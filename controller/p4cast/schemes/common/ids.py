@@ -6,12 +6,12 @@ from collections.abc import Hashable
 from p4cast.errors import RunError
 from p4cast.runtime.entities import MAX_GROUP_ID
 
-FIRST_FREE = 64  # include/bift.p4 has the ones below
+FIRST_FREE = 64  # include/bift.p4 uses the lower ids
 
 
 class Ids:
-    """Gives each key a number. One that was given back is used again only when no fresh one is left, so that
-    a packet still in the switch cannot meet another group under the old number."""
+    """Gives each key a number. A released number is used again only when no new one is left, so that a packet
+    that is still in the switch is not replicated by another group with the old number."""
 
     def __init__(self, owner: str, first: int = FIRST_FREE, last: int = MAX_GROUP_ID) -> None:
         self._owner, self._next, self._last = owner, first, last

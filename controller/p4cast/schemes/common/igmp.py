@@ -1,7 +1,7 @@
-"""IGMPv3 (RFC 3376 §4) and MLDv2 (RFC 3810 §5) on the wire. They differ in little but the size of an address.
+"""IGMPv3 (RFC 3376 §4) and MLDv2 (RFC 3810 §5) on the wire. They differ mainly in the size of an address.
 
-To craft or read them by hand, use scapy's own layers. Every router and host handles these messages
-once a second, which those layers are too slow for.
+To craft or read them by hand, use scapy's own layers. Those are too slow for the agents, since every
+router and host handles these messages once a second.
 """
 
 import struct
@@ -48,6 +48,8 @@ class Report(NamedTuple):
 
 
 class _Dialect(NamedTuple):
+    """What differs between IGMPv3 and MLDv2."""
+
     size: int  # of an address
     query: int
     report: int
@@ -77,7 +79,7 @@ def query_frame(router: Node, family: Family, interval: float, max_response: flo
 
 
 def report_frames(host: Node, family: Family, records: Iterable[Record], periodic: bool) -> Iterator[bytes]:
-    """As few reports as hold the records (RFC 3376 §4.2.16)."""
+    """The records in as few reports as possible (RFC 3376 §4.2.16)."""
     dialect = _DIALECTS[family]
     batches: list[list[bytes]] = []
     room = 0
@@ -111,7 +113,8 @@ def message_type(frame: bytes) -> str | None:
 
 
 def read(frame: bytes) -> Query | Report | None:
-    """None for anything else, and for a message that is cut short or has a bad checksum."""
+    """The query or report in a frame. None for any other frame, and for a message
+    that is cut short or has a bad checksum."""
     return _read(frame) if message_type(frame) else None
 
 

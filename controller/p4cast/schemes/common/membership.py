@@ -7,6 +7,7 @@ from p4cast.schemes.agent import Channel, Group, HostAgent, HostContext
 from p4cast.schemes.common import igmp
 from p4cast.schemes.common.igmp import Kind, Query, Record, Report, message_type
 from p4cast.schemes.common.on_link import is_routable, leaves_the_link
+from p4cast.schemes.common.repeat import periodically
 from p4cast.schemes.effects import Cancel, Count, Effects, Note, Send, Timer
 from p4cast.schemes.options import Options
 from p4cast.topology.network import Address, Family, Router
@@ -17,13 +18,13 @@ _FAMILIES: tuple[Family, ...] = ("ipv4", "ipv6")
 
 
 class MembershipHost(HostAgent[Options]):
-    """Says what a kernel says for a socket that joins (S,G). A virtual host has no kernel; beside a real
-    one, it says the same at a moment that the runner knows."""
+    """Sends the reports that a kernel sends for a socket that joins (S,G). A virtual host has no kernel. On a
+    real host the kernel sends them too, but the runner cannot tell when."""
 
     def __init__(self, context: HostContext[Options]) -> None:
         super().__init__(context)
         self._joined: dict[Channel, set[str]] = {}  # groups on different ports may share a channel
-        self._answers: dict[Family, list[Send]] = {}
+        self._answers: dict[Family, list[Send]] = {}  # a cache of the answers to a general query
 
     def on_join(self, now: float, group: Group) -> Effects:
         self._joined.setdefault(group.channel, set()).add(group.name)
@@ -41,7 +42,7 @@ class MembershipHost(HostAgent[Options]):
     def on_packet(self, now: float, frame: bytes) -> Effects:
         if not self._joined or not isinstance(query := igmp.read(frame), Query):
             return ()
-        # The RFCs' random delay spreads the answers of many hosts on a link. Here there is one.
+        # The RFCs' random delay spreads the answers of many hosts on a link. Here a link has only one host.
         if query.group:
             asked = [channel for channel in self._joined if channel.group == query.group]
             return self._reports(Kind.IS_INCLUDE, asked, periodic=True)
@@ -51,7 +52,7 @@ class MembershipHost(HostAgent[Options]):
         return self._answers[query.family]
 
     def _report_change(self, kind: Kind, channel: Channel) -> Effects:
-        """RFC 3376 §5.1 sends it twice. The second is only a refresh, so no step waits for it."""
+        """RFC 3376 §5.1 sends a change twice. The second report is periodic, so no step waits for it."""
         self._answers.clear()
         again = Timer(
             ("report", channel),
@@ -79,10 +80,10 @@ class Querier:
     """
 
     def __init__(self, router: Router, options: Options, on_change: Callable[[Channel], Effects]) -> None:
-        self._options, self._on_change = options, on_change
+        self._router, self._options, self._on_change = router, options, on_change
         self._host_ports = [port.number for port in router.host_ports()]
         self._members: dict[Channel, set[int]] = {}
-        self._any_source: set[tuple[int, Address]] = set()
+        self._any_source: set[tuple[int, Address]] = set()  # joins without a source that were reported
         max_response = min(options.refresh, options.hold - options.refresh) / 2
         self._queries = [
             igmp.query_frame(router, family, options.refresh, max_response)
@@ -100,8 +101,7 @@ class Querier:
         if not self._host_ports:
             return ()
         queries = [Send(query, port) for port in self._host_ports for query in self._queries]
-        timer = Timer("query", self._options.refresh, lambda _: (*queries, timer), "periodic")
-        return (timer,)
+        return (periodically("query", self._options.refresh, lambda now: queries),)
 
     def on_packet(self, port: int, frame: bytes) -> Effects:
         if port in self._host_ports and isinstance(report := igmp.read(frame), Report):
@@ -138,9 +138,9 @@ class Querier:
             yield Note(f"a host joined {group} without naming a source; only (S,G) joins are served")
 
     def _add(self, channel: Channel, port: int) -> Effects:
-        yield Timer(
-            ("member", channel, port), self._options.hold, partial(self._expire, channel, port), "expiry"
-        )
+        state = ("membership of", self._router.ports[port].peer.name, "in", channel)
+        expire = partial(self._expire, channel, port)
+        yield Timer(("member", channel, port), self._options.hold, expire, "expiry", state)
         ports = self._members.setdefault(channel, set())
         if port not in ports:
             ports.add(port)

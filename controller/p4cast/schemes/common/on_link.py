@@ -1,14 +1,17 @@
 """What IGMP, MLD and PIM have in common: one hop, a link-local source in IPv6, and a checksum at byte 2."""
 
-from ipaddress import IPv6Address
+from ipaddress import IPv4Network, IPv6Address
 
 from p4cast.runtime.checksum import ones_sum
 from p4cast.schemes.common.packets import Datagram
 from p4cast.topology.network import Address, Family, Node
 
+_LOCAL_CONTROL_BLOCK = IPv4Network("224.0.0.0/24")  # RFC 5771 §4
+_LINK_SCOPE = 2  # RFC 4291 §2.7
+
 
 def link_address(node: Node, family: Family) -> Address:
-    """In IPv6, the link-local address that RFC 4291's Appendix A makes of the node's MAC."""
+    """A node's address on a link. In IPv6 it is link-local, and made of the MAC (RFC 4291, Appendix A)."""
     if family == "ipv4":
         return node.ipv4
     mac = (node.mac ^ 2 << 40).to_bytes(6)
@@ -23,9 +26,13 @@ def is_routable(source: Address, group: Address) -> bool:
 
 
 def leaves_the_link(group: Address) -> bool:
-    return group.is_multicast and (
-        int(group) >> 8 != 0xE00000 if group.version == 4 else group.packed[1] & 15 > 2
-    )
+    """Whether routers forward this group: its scope is wider than one link."""
+    if not group.is_multicast:
+        return False
+    if group.version == 4:
+        return group not in _LOCAL_CONTROL_BLOCK
+    scope = group.packed[1] & 0x0F
+    return scope > _LINK_SCOPE
 
 
 def with_checksum(source: Address, destination: Address, protocol: int, message: bytes) -> bytes:
@@ -33,6 +40,7 @@ def with_checksum(source: Address, destination: Address, protocol: int, message:
 
 
 def is_intact(datagram: Datagram) -> bool:
+    """Whether the message's checksum is right."""
     return _sum(datagram.source, datagram.destination, datagram.protocol, datagram.payload) == 0xFFFF
 
 

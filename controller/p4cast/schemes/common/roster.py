@@ -1,10 +1,12 @@
-"""How a member list gets to whoever replicates: each member subscribes by unicast, and keeps saying so.
+"""Subscriptions: each member subscribes by unicast at the node that replicates, and refreshes periodically.
 
-`unicast`, `xcast` and `bier` need such a list, and their standards leave open how it is learnt.
+`unicast`, `xcast` and `bier` need a list of members there, and their standards leave open how it is learnt.
+The member's side is `Subscriber`. The node that keeps the list is the keeper, and its side is `Roster`.
 """
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
 
 from pydantic import Field
 from scapy.fields import ByteEnumField, ByteField, ShortField
@@ -19,7 +21,8 @@ from p4cast.schemes.common.packets import (
     datagram_in,
     dissect,
 )
-from p4cast.schemes.common.repeat import refresh_after_ack, repeat
+from p4cast.schemes.common.repeat import SendMessage, refresh_after_ack, repeat
+from p4cast.schemes.common.sequence import is_later, next_after
 from p4cast.schemes.effects import Cancel, Changed, Effects, Send, Timer
 from p4cast.schemes.options import Options
 from p4cast.topology.network import Address, Node
@@ -66,8 +69,14 @@ def _read(frame: bytes, options: RosterOptions) -> tuple[Datagram, Subscription,
     return None
 
 
+class _Request(NamedTuple):
+    sequence: int
+    kind: Kind
+    send: SendMessage
+
+
 class Subscriber:
-    """The member's side, on a host or a router. `wrap` is given each frame and its keeper before it goes."""
+    """The member's side, on a host or a router. `wrap(frame, keeper)` may change each frame that is sent."""
 
     def __init__(
         self,
@@ -77,60 +86,57 @@ class Subscriber:
     ) -> None:
         self._node, self._options, self._wrap = node, options, wrap
         self._sequence = 0
-        self._asked: dict[Channel, tuple[int, Kind, Callable[[bool], Effects]]] = {}
+        self._unacknowledged: dict[Channel, _Request] = {}
 
     def join(self, channel: Channel, keeper: Address) -> Effects:
-        return self._ask(Kind.JOIN, channel, keeper)
+        return self._request(Kind.JOIN, channel, keeper)
 
     def leave(self, channel: Channel, keeper: Address) -> Effects:
-        return self._ask(Kind.LEAVE, channel, keeper)
+        return self._request(Kind.LEAVE, channel, keeper)
 
     def on_packet(self, frame: bytes) -> Effects:
         if not (found := _read(frame, self._options)):
             return
         _, message, channel = found
-        if (
-            message.kind != Kind.ACK
-            or channel not in self._asked
-            or self._asked[channel][0] != message.sequence
-        ):
+        request = self._unacknowledged.get(channel)
+        if message.kind != Kind.ACK or request is None or request.sequence != message.sequence:
             return
-        _, kind, say = self._asked.pop(channel)
+        del self._unacknowledged[channel]
         key = ("subscribe", channel)
-        if kind == Kind.LEAVE:
+        if request.kind == Kind.LEAVE:
             yield Cancel(key)
         else:
-            yield refresh_after_ack(key, self._options, say)
+            yield refresh_after_ack(key, self._options, request.send)
 
-    def _ask(self, kind: Kind, channel: Channel, keeper: Address) -> Effects:
-        self._sequence = self._sequence + 1 & 0xFFFF
+    def _request(self, kind: Kind, channel: Channel, keeper: Address) -> Effects:
+        self._sequence = next_after(self._sequence)
         message = bytes(
             Subscription(kind=kind, sequence=self._sequence, source=channel.source, group=channel.group)
         )
         own = self._node.address(channel.family)
 
-        def say(periodic: bool) -> Effects:
-            yield Send(
-                self._wrap(control_frame(own, keeper, self._options.protocol, message, periodic), keeper)
-            )
+        def send(periodic: bool) -> Effects:
+            frame = control_frame(own, keeper, self._options.protocol, message, periodic)
+            yield Send(self._wrap(frame, keeper))
 
-        self._asked[channel] = self._sequence, kind, say
-        # An unanswered leave can be given up: the roster forgets a member that has gone quiet.
-        return repeat(("subscribe", channel), self._options, say, forever=kind == Kind.JOIN)
+        self._unacknowledged[channel] = _Request(self._sequence, kind, send)
+        # An unanswered leave can be given up: the roster forgets a member that stops refreshing.
+        return repeat(("subscribe", channel), self._options, send, forever=kind == Kind.JOIN)
 
 
 class Roster:
-    """The side that keeps the list. It calls `on_change` before it acknowledges."""
+    """The keeper's side: the members of each channel. It calls `on_change` before it acknowledges."""
 
     def __init__(
         self, options: RosterOptions, on_change: Callable[[Channel], Effects] = lambda _: ()
     ) -> None:
         self._options, self._on_change = options, on_change
         self._members: dict[Channel, dict[Address, None]] = {}
-        self._latest: dict[tuple[Channel, Address], int] = {}  # kept for a hold time after a leave too
+        # The latest sequence number of each member. It is also kept for a hold time after a leave.
+        self._latest: dict[tuple[Channel, Address], int] = {}
 
     def members(self, channel: Channel) -> list[Address]:
-        """In the order in which they joined."""
+        """A channel's members, in the order in which they joined."""
         return list(self._members.get(channel, ()))
 
     def on_packet(self, frame: bytes) -> Effects:
@@ -138,7 +144,8 @@ class Roster:
             return
         datagram, message, channel = found
         key = channel, datagram.source
-        is_late = (message.sequence - self._latest.get(key, message.sequence)) & 0x8000
+        latest = self._latest.get(key, message.sequence)
+        is_late = message.sequence != latest and not is_later(message.sequence, latest)
         if (
             message.kind not in (Kind.JOIN, Kind.LEAVE)
             or is_late
@@ -147,16 +154,21 @@ class Roster:
             return
         self._latest[key] = message.sequence
         yield from self._set(*key, message.kind == Kind.JOIN)
-        # Forgetting one that has left changes nothing, and so must not look like something moving.
-        kind = "expiry" if message.kind == Kind.JOIN else "periodic"
-        yield Timer(("roster", key), self._options.hold, lambda _: self._expire(*key), kind)  # type: ignore[arg-type]
+        yield self._hold(*key, message.kind)
         if not datagram.periodic:
             answer = bytes((Kind.ACK,)) + datagram.payload[1:]
             yield Send(control_frame(datagram.destination, datagram.source, datagram.protocol, answer))
 
-    def _expire(self, channel: Channel, member: Address) -> Effects:
-        del self._latest[channel, member]
-        return self._set(channel, member, False)
+    def _hold(self, channel: Channel, member: Address, kind: Kind) -> Timer:
+        def expire(now: float) -> Effects:
+            del self._latest[channel, member]
+            return self._set(channel, member, False)
+
+        key = "roster", (channel, member)
+        if kind == Kind.LEAVE:
+            # Forgetting a member that has left changes nothing, so it must not count as network activity.
+            return Timer(key, self._options.hold, expire, "periodic")
+        return Timer(key, self._options.hold, expire, "expiry", ("subscription of", member, "to", channel))
 
     def _set(self, channel: Channel, member: Address, present: bool) -> Effects:
         if present == (member in self._members.get(channel, ())):

@@ -10,7 +10,7 @@ from p4cast.schemes.effects import Install
 
 
 def install_tib(ids: Ids, channel: Channel, incoming: int | None, outgoing: Iterable[int] = ()) -> Install:
-    """With no incoming port the entry is removed. No copy goes back out of the incoming port."""
+    """Install a channel's entry, or remove it if `incoming` is None. No copy leaves by the incoming port."""
     key = "tib", channel
     if incoming is None:
         ids.release(key)

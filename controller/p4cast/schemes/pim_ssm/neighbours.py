@@ -3,29 +3,24 @@
 import math
 from collections.abc import Callable
 from random import Random
-from typing import NamedTuple
 
 from p4cast.schemes.effects import Cancel, Effects, Send, Timer
 from p4cast.schemes.options import Options
+from p4cast.schemes.pim_ssm.algorithm import Interface
 from p4cast.schemes.pim_ssm.wire import ALL_PIM_ROUTERS, Hello, hello_frame
-from p4cast.topology.network import Address, Family, Router, family_of
-
-
-class Interface(NamedTuple):
-    port: int
-    family: Family
+from p4cast.topology.network import Address, Router, family_of
 
 
 class Neighbours:
-    """A link has one neighbour. `on_change` is called when it has come, restarted or gone."""
+    """A router's PIM neighbours, one on each link. `on_change` is called when one comes, restarts or goes."""
 
     def __init__(
         self, router: Router, options: Options, random: Random, on_change: Callable[[Interface], Effects]
     ) -> None:
         self._router, self._options, self._random, self._on_change = router, options, random, on_change
-        self.holdtime = math.ceil(options.hold)  # the wire has whole seconds
+        self.holdtime = math.ceil(options.hold)  # messages carry whole seconds
         self._heard: dict[Interface, Hello] = {}
-        self._generations: dict[int, int] = {}
+        self._generations: dict[int, int] = {}  # the Generation ID, by port
         self._periodic: dict[Interface, Send] = {}
 
     def address(self, interface: Interface) -> Address | None:
@@ -60,7 +55,8 @@ class Neighbours:
             yield from self._forget(interface)
             return
         hold = min(hello.holdtime, self._options.hold)
-        yield Timer(("neighbour", interface), hold, lambda _: self._forget(interface), "expiry")
+        state = ("PIM adjacency with", self._router.ports[port].peer.name)
+        yield Timer(("neighbour", interface), hold, lambda _: self._forget(interface), "expiry", state)
         before, self._heard[interface] = self._heard.get(interface), hello
         if not before or (before.sender, before.generation) != (hello.sender, hello.generation):
             yield from self._on_change(interface)

@@ -7,11 +7,13 @@ from p4cast.schemes.common.channels import source_port
 from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.common.membership import Querier
 from p4cast.schemes.common.on_link import link_address
+from p4cast.schemes.common.repeat import periodically
 from p4cast.schemes.common.tib import install_tib
 from p4cast.schemes.effects import Cancel, Count, Effects, Note, Send, Timer
 from p4cast.schemes.options import Options
 from p4cast.schemes.pim_ssm import wire
-from p4cast.schemes.pim_ssm.neighbours import Interface, Neighbours
+from p4cast.schemes.pim_ssm.algorithm import Interface, rpf_port, upstream_interface
+from p4cast.schemes.pim_ssm.neighbours import Neighbours
 from p4cast.topology.network import family_of
 
 
@@ -23,20 +25,20 @@ class PimRouter(RouterAgent[Options]):
         self.downstream: dict[Channel, set[int]] = {}  # §4.5.2: the ports in the Join state
         self.upstream: dict[Channel, Interface] = {}  # §4.5.5: the channels in the Joined state, and where
         self._groups = Ids(self.router.name)
-        self._refreshes: list[Send] | None = None
+        self._refreshes: list[Send] | None = None  # a cache of the periodic Joins; None after a change
 
     def start(self, now: float) -> Effects:
         yield from self.neighbours.start()
         yield from self.querier.start()
-        yield Timer("refresh", self.options.refresh, self._refresh, "periodic")
+        yield periodically("refresh", self.options.refresh, self._refresh)
 
     def on_packet(self, now: float, port: int, frame: bytes) -> Effects:
         if port not in self.router.ports:
             return ()
         if self.router.ports[port].to_host:
-            return (
-                [Count("pim_from_host")] if wire.message_type(frame) else self.querier.on_packet(port, frame)
-            )
+            if wire.message_type(frame):
+                return [Count("pim_from_host")]
+            return self.querier.on_packet(port, frame)
         if not wire.message_type(frame):
             return ()
         match message := wire.read(frame):
@@ -65,7 +67,7 @@ class PimRouter(RouterAgent[Options]):
         yield from self._update([channel])
 
     def _on_neighbour(self, interface: Interface) -> Effects:
-        """§4.5.5: a new or restarted RPF neighbour is told at once. It takes Joins only after a Hello."""
+        """§4.5.5: send a new or restarted RPF neighbour its Joins at once, after the Hello that it needs."""
         self._refreshes = None
         channels = [channel for channel, upstream in self.upstream.items() if upstream == interface]
         joins = self._messages(interface, channels, join=True)
@@ -94,7 +96,8 @@ class PimRouter(RouterAgent[Options]):
         yield from self._update(changed)
 
     def _expiry(self, channel: Channel, port: int, hold: float) -> Timer:
-        return Timer(("join", channel, port), hold, lambda _: self._prune(port, [channel]), "expiry")
+        state = ("Join from", self.router.ports[port].peer.name, "for", channel)
+        return Timer(("join", channel, port), hold, lambda _: self._prune(port, [channel]), "expiry", state)
 
     def _prune(self, port: int, channels: Iterable[Channel]) -> Effects:
         changed = []
@@ -108,15 +111,15 @@ class PimRouter(RouterAgent[Options]):
         yield from self._update(changed)
 
     def _update(self, channels: Iterable[Channel]) -> Effects:
-        """Bring the switch and the upstream state into line with the outgoing ports and the routes."""
+        """§4.5.5: write these channels' entries, and send a Join or a Prune where the upstream changes."""
         joins: dict[Interface, list[Channel]] = {}
         prunes: dict[Interface, list[Channel]] = {}
         for channel in channels:
             outgoing = {*self.downstream.get(channel, ()), *self.querier.ports(channel)}
-            rpf = self._rpf_port(channel) if outgoing else None
+            rpf = rpf_port(self.context.underlay, self.router, channel) if outgoing else None
             yield install_tib(self._groups, channel, rpf, outgoing)
             old = self.upstream.get(channel)
-            new = Interface(rpf, channel.family) if rpf and not self.router.ports[rpf].to_host else None
+            new = upstream_interface(self.router, channel, rpf)
             if new != old:
                 self._refreshes = None
                 if old:
@@ -125,18 +128,13 @@ class PimRouter(RouterAgent[Options]):
                 if new:
                     self.upstream[channel] = new
                     joins.setdefault(new, []).append(channel)
-        for join, by_interface in ((True, joins), (False, prunes)):
-            for interface, named in by_interface.items():
-                yield from self._messages(interface, named, join=join)
-
-    def _rpf_port(self, channel: Channel) -> int | None:
-        underlay = self.context.underlay
-        first_hop = underlay.network.router_of(channel.source)
-        if first_hop is self.router:
-            return source_port(self.router, channel)
-        return underlay.routes.port(self.router.name, first_hop.name) if first_hop else None
+        for interface, to_join in joins.items():
+            yield from self._messages(interface, to_join, join=True)
+        for interface, to_prune in prunes.items():
+            yield from self._messages(interface, to_prune, join=False)
 
     def _refresh(self, now: float) -> Effects:
+        """The periodic Hellos and Joins. Nothing is acknowledged, so these also make up for lost ones."""
         if self._refreshes is None:
             joined: dict[Interface, list[Channel]] = {}
             for channel, interface in self.upstream.items():
@@ -146,13 +144,12 @@ class PimRouter(RouterAgent[Options]):
                 for interface, channels in joined.items()
                 for message in self._messages(interface, channels, join=True, periodic=True)
             ]
-        timer = Timer("refresh", self.options.refresh, self._refresh, "periodic")
-        return [*self.neighbours.periodic_hellos(), *self._refreshes, timer]
+        return [*self.neighbours.periodic_hellos(), *self._refreshes]
 
     def _messages(
         self, interface: Interface, channels: Iterable[Channel], *, join: bool, periodic: bool = False
     ) -> list[Send]:
-        """None while no neighbour is known there."""
+        """The Joins or Prunes for these channels. There are none until a neighbour has sent a Hello."""
         if (neighbour := self.neighbours.address(interface)) is None:
             return []
         frames = wire.join_prune_frames(

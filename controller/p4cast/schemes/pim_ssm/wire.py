@@ -1,7 +1,7 @@
 """Hello and Join/Prune (RFC 7761 §4.9), in IPv4 and IPv6.
 
-To craft or read them by hand, use `scapy.contrib.pim`. Routers refresh every channel once a second, which
-those layers are too slow for.
+To craft or read them by hand, use `scapy.contrib.pim`. Those layers are too slow for routers, which refresh
+every channel once a second.
 """
 
 import struct
@@ -65,7 +65,7 @@ def join_prune_frames(
 
 
 def message_type(frame: bytes) -> str | None:
-    """`hello`, `join` or `prune`. Our routers never mix the last two, so the first group tells."""
+    """`hello`, `join` or `prune`. Our routers never mix the last two, so only the first group is read."""
     if frame[12:14] == IPV4 and frame[23:24] == b"\x67":
         message, size = frame[14 + 4 * (frame[14] & 15) :], 4
     elif frame[12:14] == IPV6 and frame[20:21] == b"\x67":
@@ -91,12 +91,16 @@ def read(frame: bytes) -> Hello | JoinPrune | None:
     reader = _Reader(datagram.payload, datagram.source)
     try:
         [kind] = reader.take("B3x")
-        return _hello(reader) if kind == _HELLO else _join_prune(reader) if kind == _JOIN_PRUNE else None
+        if kind == _HELLO:
+            return _hello(reader)
+        return _join_prune(reader) if kind == _JOIN_PRUNE else None
     except (struct.error, ValueError):
         return None
 
 
 class _Reader:
+    """Reads a message from front to back, and raises ValueError if it is cut short."""
+
     def __init__(self, data: bytes, sender: Address) -> None:
         self.data, self.sender = data, sender
 

@@ -10,7 +10,7 @@ from p4cast.schemes.base import Scheme
 from p4cast.schemes.common.headers import Legend
 from p4cast.schemes.options import require_known
 from p4cast.schemes.source_multicast import latency, tables
-from p4cast.schemes.source_multicast.headers import in_words
+from p4cast.schemes.source_multicast.describe import in_words
 from p4cast.schemes.source_multicast.host import SourceMulticastHost
 from p4cast.schemes.source_multicast.message import MAX_PAYLOAD, Codec
 from p4cast.schemes.source_multicast.options import SourceMulticastOptions
@@ -37,7 +37,7 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
     def __init__(self, options: SourceMulticastOptions) -> None:
         super().__init__(options)
         self._codec = Codec(options.start)
-        self._read: Iterable[Entry] = ()
+        self._counted_entries: Iterable[Entry] = ()
         self._state: dict[tuple[int, int], Counter[str]] = {}
 
     @classmethod
@@ -52,8 +52,9 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
         return in_words(frame, legend, self.options.start)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
-        if entries is not self._read:  # every group is asked about the same reading in turn
-            self._read, self._state = entries, tables.state_by_sender(entries)
+        # The lab asks about each group in turn with the same entries, so they are counted only once.
+        if entries is not self._counted_entries:
+            self._counted_entries, self._state = entries, tables.state_by_sender(entries)
         return self._state.get(tables.state_key(group), {})
 
     def max_payload(self, group: Group) -> int:

@@ -14,7 +14,7 @@ from p4cast.topology.network import HOST_MTU, Address
 Prefix = IPv4Network | IPv6Network
 Item = Address | Prefix
 
-# What the sender's MTU leaves after IPv6, the SRH's first 8 bytes and the four SIDs up to AL.Header.
+# The SIDs that fit in the sender's MTU after IPv6, the SRH's first 8 bytes, and four SIDs up to AL.Header.
 ROOM = (HOST_MTU - 48) // SID - 4
 
 _HEADER = struct.Struct("!BBHII4x")
@@ -33,11 +33,14 @@ class Malformed(ValueError):
 
 
 class Part(NamedTuple):
-    """What one packet holds of an operation's list."""
+    """The part of an operation's address list that one packet holds."""
 
     items: tuple[Item, ...]
-    total: int  # Address Number
-    end: int  # End Address Number: this packet's last, counting from 1
+    total: int  # Address Number: the length of the whole list
+    end: int  # End Address Number: the place of this packet's last item in the list, counting from 1
+
+
+NO_ADDRESSES = Part((), 0, 0)
 
 
 class Assembly:
@@ -57,7 +60,7 @@ class Assembly:
 
 
 def listed(addresses: Iterable[Address], style: Literal["plain", "prefix", "hybrid"]) -> list[Item]:
-    """Receivers of one family, as a sender writes them. Its prefixes cover them and nobody else."""
+    """The address list for receivers of one family. Its prefixes cover them and no other address."""
     if style == "plain":
         return list(addresses)
     prefixes: list[Prefix] = list(collapse_addresses(map(ip_network, addresses)))  # type: ignore[type-var]
@@ -68,7 +71,7 @@ def listed(addresses: Iterable[Address], style: Literal["plain", "prefix", "hybr
 
 
 def split(items: Sequence[Item], room: int = ROOM) -> list[Part]:
-    """As few parts as hold the list, with at most `room` SIDs after each AL.Header."""
+    """Split a list into as few parts as possible, with at most `room` SIDs after each AL.Header."""
     parts, first = [], 0
     used = 0  # bytes
     for index, item in enumerate(items):
@@ -76,7 +79,7 @@ def split(items: Sequence[Item], room: int = ROOM) -> list[Part]:
         if index > first and _type_of(item) == _type_of(items[index - 1]):
             used += width
         else:
-            used += -used % SID + SID + width
+            used += _padding(used) + SID + width  # a new block, with its AL.Header.AB
         if used > room * SID:
             parts.append(Part(tuple(items[first:index]), len(items), index))
             first, used = index, SID + width
@@ -85,20 +88,20 @@ def split(items: Sequence[Item], room: int = ROOM) -> list[Part]:
 
 @lru_cache(maxsize=4096)
 def encode(part: Part) -> tuple[bytes, ...]:
-    """The SIDs in the order of parsing."""
+    """A part as SIDs, in the order of parsing."""
     blocks = [(kind, list(items)) for kind, items in groupby(part.items, _type_of)]
     kinds = {kind for kind, _ in blocks} or {AddressType.IPV6}
     overall = kinds.pop() if len(kinds) == 1 else AddressType.HYBRID
     data = _HEADER.pack(AL_TAG, overall, len(blocks), part.total, part.end)
     for kind, items in blocks:
         data += _BLOCK.pack(BLOCK_TAG, kind, len(items)) + b"".join(map(_packed, items))
-        data += bytes(-len(data) % SID)
+        data += bytes(_padding(len(data)))
     return tuple(data[at : at + SID] for at in range(0, len(data), SID))
 
 
 @lru_cache(maxsize=4096)
 def decode(data: bytes) -> Part:
-    """From one or more whole SIDs in the order of parsing."""
+    """Read a part from one or more whole SIDs, in the order of parsing."""
     tag, overall, blocks, total, end = _HEADER.unpack_from(data)
     if tag != AL_TAG or not AddressType.IPV4 <= overall <= AddressType.HYBRID:
         raise Malformed("no AL.Header after SM.Identifier")
@@ -112,10 +115,15 @@ def decode(data: bytes) -> Part:
         if at + SID + size > len(data):
             raise Malformed("an address block is cut short")
         items += _unpacked(data[at + SID : at + SID + size], WIDTHS[kind])
-        at += SID + size + -size % SID
+        at += SID + size + _padding(size)
     if at != len(data) or not len(items) <= end <= total:
         raise Malformed("AL.Header's numbers do not fit its blocks")
     return Part(tuple(items), total, end)
+
+
+def _padding(size: int) -> int:
+    """The bytes that are needed to fill the last SID."""
+    return -size % SID
 
 
 def _type_of(item: Item) -> AddressType:

@@ -1,9 +1,10 @@
-"""A host's agent: the sender of its own groups, and beside each receiving socket what asks and answers."""
+"""A host's agent. As a sender it runs sessions; as a receiver it asks to join, and answers inquiries."""
 
 from collections.abc import Sequence
 
 from p4cast.schemes.agent import Group, HostAgent, HostContext
 from p4cast.schemes.common.repeat import repeat
+from p4cast.schemes.common.sequence import next_after
 from p4cast.schemes.effects import Cancel, Count, Effects, Note, Send
 from p4cast.schemes.source_multicast.addresses import Malformed, Part
 from p4cast.schemes.source_multicast.message import Codec, Message, Received
@@ -19,13 +20,13 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
         self.codec = Codec(self.options.start)
         self.senders: dict[int, Sender] = {}  # by port
         self._closed: dict[int, Sender] = {}  # by SM.Identifier, until the closing is acknowledged
-        self._asking: dict[int, tuple[Group, int]] = {}  # by port: the number of the unanswered request
-        self._requests = 0
+        self._unanswered: dict[int, tuple[Group, int]] = {}  # by port: the number of the unanswered request
+        self._last_request = 0
 
     # As a sender
 
     def on_announce(self, now: float, group: Group) -> Effects:
-        """The network hears nothing until there is a receiver to name."""
+        """Nothing is sent yet: the session opens with its first receiver."""
         self.senders[group.port] = Sender(self.context, now, group)
         if not self.options.permits(self.host.name):
             yield Note(f'the option "senders" does not let it open a session for group "{group.name}"')
@@ -53,21 +54,21 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
 
     def on_join(self, now: float, group: Group) -> Effects:
         part = Part((self.host.ipv4,), 1, 1) if group.channel.family == "ipv4" else None
-        return self._ask(group, Op.JOIN, 0, part)
+        return self._request(group, Op.JOIN, 0, part)
 
     def on_leave(self, now: float, group: Group) -> Effects:
-        return self._ask(group, Op.LEAVE, LEAVING_SEQ, None)
+        return self._request(group, Op.LEAVE, LEAVING_SEQ, None)
 
-    def _ask(self, group: Group, op: Op, seq: int, part: Part | None) -> Effects:
-        self._requests = self._requests + 1 & 0xFFFF
-        self._asking[group.port] = group, self._requests
-        session = identifier(group.source.mac, group.port, group.port)  # as much of it as a receiver knows
-        request = Message(op, session, seq, self._requests, part=part)
+    def _request(self, group: Group, op: Op, seq: int, part: Part | None) -> Effects:
+        self._last_request = next_after(self._last_request)
+        self._unanswered[group.port] = group, self._last_request
+        session = identifier(group.source.mac, group.port, group.port)  # without its time and random number
+        request = Message(op, session, seq, self._last_request, part=part)
         return repeat(
-            ("ask", group.port),
+            ("request", group.port),
             self.options,
             lambda periodic: [Send(self.codec.frame(self.host.ipv6, group.source.ipv6, request, periodic))],
-            # The sender may have had its way meanwhile.
+            # Stop if the sender has added or deleted this host meanwhile, which opens or closes the socket.
             wanted=lambda: (group.port in self.context.listening) == (op == Op.JOIN),
         )
 
@@ -84,8 +85,8 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
         match message.op:
             case Op.INQUIRY if port in self.context.listening:
                 return (self._answer(received, Op.ALIVE),)
-            case Op.GRANT | Op.REFUSAL if port in self._asking:
-                return self._on_answer(received, *self._asking[port])
+            case Op.GRANT | Op.REFUSAL if port in self._unanswered:
+                return self._on_answer(received, *self._unanswered[port])
             case Op.JOIN | Op.LEAVE:
                 return sender.on_request(now, received) if sender else (self._answer(received, Op.REFUSAL),)
             case Op.ALIVE if sender and sender.identifier == message.session:
@@ -103,8 +104,8 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
     def _on_answer(self, received: Received, group: Group, request: int) -> Effects:
         message = received.message
         if message.lap == request and received.source == group.source.ipv6:
-            del self._asking[group.port]
-            yield Cancel(("ask", group.port))
+            del self._unanswered[group.port]
+            yield Cancel(("request", group.port))
             if message.op == Op.REFUSAL and message.seq != LEAVING_SEQ:
                 yield Note(f'{group.source.name} refused to let it join group "{group.name}"')
 

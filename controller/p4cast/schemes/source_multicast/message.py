@@ -1,5 +1,7 @@
-"""Operating packets and content, to and from frames. Agents use this; wire.py has the same as scapy layers,
-which are too slow for the refreshes and inquiries of a thousand sessions."""
+"""Builds and reads operating packets and content for the agents.
+
+wire.py has the same formats as scapy layers, which are too slow for the refreshes of a thousand sessions.
+"""
 
 import struct
 from ipaddress import IPv6Address
@@ -7,6 +9,7 @@ from typing import NamedTuple
 
 from p4cast.runtime.checksum import ones_sum
 from p4cast.runtime.frames import IPV6, UDP
+from p4cast.schemes.common.bift import position
 from p4cast.schemes.common.packets import control_frame, datagram_in
 from p4cast.schemes.source_multicast import addresses
 from p4cast.schemes.source_multicast.addresses import Malformed, Part
@@ -33,12 +36,17 @@ class Message(NamedTuple):
     hold_ms: int = 0
     mark: int = 0
     part: Part | None = None
-    bits: int | None = None  # on the tree, where it goes; in an acknowledgement, the ACR that sends it
+    bits: int | None = None  # BR.BitString: the ACRs that it goes to, or the ACR that sends an ack
     set_number: int = 0
 
     @property
     def order(self) -> int:
         return order(self.lap, self.seq)
+
+    def has_bit(self, bfr_id: int) -> bool:
+        """Whether the message's BitString has this router's bit."""
+        set_number, bit = position(bfr_id, BITS)
+        return set_number == self.set_number and bool(bit & (self.bits or 0))
 
     def answer(self, op: Op, part: Part | None = None) -> "Message":
         return Message(op, self.session, self.seq, self.lap, mark=self.mark, part=part)
@@ -50,9 +58,12 @@ class Received(NamedTuple):
     message: Message
     periodic: bool
 
+    def with_part(self, part: Part) -> "Received":
+        return self._replace(message=self.message._replace(part=part))
+
 
 class Codec:
-    """The formats under one SM.Start."""
+    """Builds and reads the packets of a network that uses this SM.Start."""
 
     def __init__(self, start: IPv6Address) -> None:
         self._start = start.packed
@@ -65,7 +76,7 @@ class Codec:
         periodic: bool = False,
         udp: bytes = b"",
     ) -> bytes:
-        """`udp` is the content that the operation rides on."""
+        """An operating packet. `udp` is the content that the operation rides on, if any."""
         hold = message.hold_ms.to_bytes(3)
         sids = [_MS.pack(MS_TAG, message.op, message.seq, message.lap, hold, message.mark)]
         sids.append(message.session.to_bytes(SID))
@@ -78,13 +89,13 @@ class Codec:
         return control_frame(source, destination, _ROUTING, srh + udp, periodic)
 
     def content(self, source: Address, scr: Address, session: int, udp: bytes) -> bytes:
-        """§5.2.5. It is not marked as an agent's."""
+        """A content packet (§5.2.5). It is data, so it has no control message's DSCP."""
         srh = self._srh([session.to_bytes(SID)], UDP)
         ipv6 = struct.pack("!IHBB", 6 << 28, len(srh) + len(udp), _ROUTING, TTL)
         return b"".join((bytes(12), IPV6, ipv6, source.packed, scr.packed, srh, udp))
 
     def op_in(self, frame: bytes) -> Op | None:
-        """A quick look, for whoever counts messages."""
+        """The Operation Type in a frame. It reads only a few bytes, so that counting messages is fast."""
         if len(frame) < 62 or frame[12:14] != IPV6 or frame[20] != _ROUTING:
             return None
         at = 62 + SID * frame[57]
@@ -94,7 +105,7 @@ class Codec:
         return _OPS.get(frame[at + 1]) if frame[at] == MS_TAG else None
 
     def read(self, frame: bytes) -> Received | None:
-        """None for a frame without SM.Start or without an operation. Malformed if its SIDs are unsound."""
+        """None for a frame without SM.Start or without an operation. Raises Malformed for bad SIDs."""
         if frame[12:14] != IPV6 or frame[20:21] != bytes((_ROUTING,)):
             return None
         datagram = datagram_in(frame)
@@ -131,7 +142,8 @@ class Codec:
 
 
 def udp_datagram(source: Address, session: int, payload: bytes) -> bytes:
-    """Between the session's ports. The checksum's destination is SM.Identifier, whatever rides along."""
+    """A UDP header with the session's ports, and the payload. The checksum always takes SM.Identifier as the
+    destination, even when an operation rides on the packet."""
     identifier, length = session.to_bytes(SID), 8 + len(payload)
     start = identifier[6:10] + length.to_bytes(2)
     checksum = 0xFFFF - ones_sum(source.packed + identifier + start + payload, UDP + length)

@@ -52,7 +52,7 @@ class SourceMulticastRouter(RouterAgent[SourceMulticastOptions]):
         return ()
 
     def _on_request(self, now: float, host: Node, received: Received) -> Effects:
-        """The switch has checked the same, but by entries that a user may have edited."""
+        """Check the sender again. The switch has done so, but a user may have edited its entries."""
         if not self.options.permits(host.name):
             return (Count("not_permitted"),)
         if owner_of(received.message.session) != host.mac or received.source != host.ipv6:

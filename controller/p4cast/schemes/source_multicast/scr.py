@@ -1,202 +1,184 @@
-"""The Source Control Router: it keeps each session's BitString and Mark (§5.2.2, §5.3.2, §5.3.5, §5.4)."""
+"""The Source Control Router: it keeps each session's BitString and Mark (§5.2.2, §5.3.2, §5.3.5, §5.4).
+
+The paper's steps come first, in the paper's order. `relay.py` passes operations on to the ACRs, and
+`expiry.py` has the hold times.
+"""
 
 import secrets
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
-from ipaddress import IPv6Address
+from collections.abc import Callable, Iterable
 
 from p4cast.schemes.agent import RouterContext
-from p4cast.schemes.common.bift import bfr_ids, bit_strings, position
-from p4cast.schemes.effects import Count, Effects, Send
+from p4cast.schemes.common.bift import bfr_ids, bit_strings
+from p4cast.schemes.effects import Count, Effects
 from p4cast.schemes.source_multicast.acr import Acr
-from p4cast.schemes.source_multicast.addresses import Assembly, Part, split
-from p4cast.schemes.source_multicast.ledger import Ledger, gateway_judge, hosts_of
+from p4cast.schemes.source_multicast.addresses import NO_ADDRESSES, Part, split
+from p4cast.schemes.source_multicast.algorithm import acrs_of, gateway_judge, multicast_overlay
+from p4cast.schemes.source_multicast.expiry import held_until
 from p4cast.schemes.source_multicast.message import Message, Received
 from p4cast.schemes.source_multicast.options import SourceMulticastOptions
-from p4cast.schemes.source_multicast.role import Role, held_until
+from p4cast.schemes.source_multicast.relay import Relay
+from p4cast.schemes.source_multicast.role import Role
 from p4cast.schemes.source_multicast.sids import BITS, NOTIFICATION_SEQ, Op
+from p4cast.schemes.source_multicast.state import ScrSession
 from p4cast.schemes.source_multicast.tables import ScrTuple
-from p4cast.topology.network import Address, Network, Node
+from p4cast.topology.network import Address, Node
 
 
-@lru_cache(maxsize=4)
-def _gateways(network: Network) -> Mapping[Address, int]:
-    """The multicast overlay (§5.2.2): for each host's address, the BFR-id of its gateway."""
-    return {
-        address: bfr_id
-        for name, bfr_id in bfr_ids(network).items()
-        for address in hosts_of(network.routers[name])
-    }
-
-
-@dataclass
-class _Session:
-    sender: Node
-    mark: int = field(default_factory=lambda: secrets.randbits(64) or 1)  # 0 is what hosts are shown
-    until: float = 0
-    installed: bool = False  # not until the whole notification has come
-    closed: bool = False
-    acrs: set[int] = field(default_factory=set)  # the BitString, as BFR-ids
-    temp: set[int] = field(default_factory=set)  # the Temp-BitString
-    spans_sets: bool = False  # it stays so, since going back would leave a gap
-    ledger: Ledger = field(default_factory=Ledger)
-    notification: Assembly = field(default_factory=Assembly)
-
-
-class Scr(Role):
+class Scr(Role[ScrSession]):
     name = "scr"
 
     def __init__(
         self, context: RouterContext[SourceMulticastOptions], sync: Callable[[int], Effects], acr: Acr
     ) -> None:
+        """`acr` is the ACR on the same router."""
         super().__init__(context, sync)
-        self._acr = acr  # this router's own
-        self._bfr_ids = bfr_ids(self.network)
-        self._own = self._bfr_ids.get(self.router.name, 0)
-        self._sessions: dict[int, _Session] = {}
+        self._own_acr = acr
+        self._relay = Relay(acr)
+        self._overlay = multicast_overlay(self.network)
 
     def status(self, identifier: int) -> ScrTuple | None:
-        session = self._sessions.get(identifier)
+        session = self.sessions.get(identifier)
         if session is None or not session.installed or session.closed:
             return None
         return ScrTuple(session.mark, bit_strings(session.acrs, BITS), session.spans_sets)
 
     def on_request(self, now: float, sender: Node, received: Received) -> Effects:
-        """An operation from a permitted sender, for a session of its own."""
+        """An operation has come from a permitted sender, for a session of its own."""
         message, identifier = received.message, received.message.session
-        session = self._sessions.get(identifier)
-        if session is None and message.op in (Op.NOTIFICATION, Op.REFRESH):
-            session = self._sessions[identifier] = _Session(sender)
-            yield from self._acr.forget(identifier)  # whatever it still holds is under an older Mark
-        if session is None:
-            if message.op == Op.CLOSE:
-                yield self.tell(sender.ipv6, message.answer(Op.ACK), received.periodic)
-            else:
-                yield Count("unknown_session")
-            return
-        if message.op == Op.CLOSE:
-            yield from self._close(now, session, received)
-        elif not session.closed:
-            yield from self._change(now, session, received)
-        yield self.watch(now, identifier, session.until, session.ledger)
+        if identifier not in self.sessions and message.op in (Op.NOTIFICATION, Op.REFRESH):
+            mark = secrets.randbits(64) or 1  # never 0, which hosts see in place of the Mark
+            self.sessions[identifier] = ScrSession(identifier=identifier, sender=sender, mark=mark)
+            yield from self._own_acr.forget(identifier)  # anything that it still holds has an older Mark
+        if identifier in self.sessions:
+            yield from self.carry_out(now, self.sessions[identifier], received)
+        elif message.op == Op.CLOSE:
+            yield self.send_to(sender.ipv6, message.answer(Op.ACK), received.periodic)
+        else:
+            yield Count("unknown_session")
 
-    def on_ack(self, received: Received) -> Effects:
-        """§5.4.1: the sender hears of a notification, or of closing, once every ACR has acknowledged it."""
-        message = received.message
-        session = self._sessions.get(message.session)
-        if session is None or message.bits is None:
+    def on_change(self, now: float, session: ScrSession, received: Received) -> Effects:
+        part = received.message.part or NO_ADDRESSES
+        received = received.with_part(part)
+        if received.message.op == Op.NOTIFICATION:
+            return self._on_notification(now, session, received, part)
+        if received.message.op == Op.REFRESH:
+            return self._on_refresh(now, session, received, part)
+        return self._on_addition_or_deletion(now, session, received, part)
+
+    # The paper's steps
+
+    def _on_notification(self, now: float, session: ScrSession, received: Received, part: Part) -> Effects:
+        """§5.2.2: once the whole address list has arrived, make the Status Tuple and notify the ACRs."""
+        is_complete = session.notification.add(part)
+        if session.installed:  # a retransmission
+            yield from self._apply_and_relay(now, session, received, self._hosts_in([part]))
+        elif is_complete:
+            yield from self._open(now, session, received, list(session.notification.parts.values()))
+        if session.installed and not session.acrs:  # there is no ACR to wait for
+            yield from self._ack_if_all_have(session, received)
+
+    def _open(self, now: float, session: ScrSession, received: Received, parts: list[Part]) -> Effects:
+        yield from self._update_bit_string(now, session, received.message, self._hosts_in(parts))
+        for part in parts:
+            yield from self._relay.to_all(now, session, received.with_part(part))
+
+    def _on_addition_or_deletion(
+        self, now: float, session: ScrSession, received: Received, part: Part
+    ) -> Effects:
+        """§5.3.2: an addition may set new bits. A deletion clears none, because an ACR removes itself."""
+        if not session.installed:
+            yield Count("unknown_session")
             return
-        if message.mark != session.mark:
-            yield Count("wrong_mark")
-        elif (message.seq == NOTIFICATION_SEQ) != session.closed:
-            session.temp |= {acr for acr in session.acrs if _has(message, acr)}
-            yield from self._ack_if_all(session, message, received.periodic)
+        hosts = self._hosts_in([part])
+        yield from self._apply_and_relay(now, session, received, hosts)
+        yield from self._ack_for_departed_acrs(session, received, hosts)
+
+    def _apply_and_relay(
+        self, now: float, session: ScrSession, received: Received, hosts: list[Address]
+    ) -> Effects:
+        yield from self._update_bit_string(now, session, received.message, hosts)
+        yield from self._relay.to_missed(now, session, received, acrs_of(hosts, self._overlay) & session.acrs)
+
+    def _update_bit_string(
+        self, now: float, session: ScrSession, message: Message, hosts: list[Address]
+    ) -> Effects:
+        """Record the operation, and set the bit of each ACR that it gives a receiver."""
+        session.receivers.apply(hosts, message.order, message.op != Op.DELETION, held_until(now, message))
+        new_acrs = acrs_of(filter(session.receivers.has, hosts), self._overlay) - session.acrs
+        if new_acrs or not session.installed:
+            session.acrs |= new_acrs
+            session.installed = True
+            if len(bit_strings(session.acrs, BITS)) > 1:
+                session.spans_sets = True
+            yield from self.sync(session.identifier)
 
     def on_removal(self, received: Received) -> Effects:
-        """§5.3.5. A request that an addition has overtaken is acknowledged, and the bit stays."""
+        """§5.3.5: an ACR has no receiver left, so clear its bit. If an addition for it has arrived meanwhile,
+        the bit stays, and the request is acknowledged all the same."""
         message = received.message
-        session, router = self._sessions.get(message.session), self.network.router_of(received.source)
+        session, router = self.sessions.get(message.session), self.network.router_of(received.source)
         if session is None or router is None:
             return
         if message.mark != session.mark:
             yield Count("wrong_mark")
             return
-        acr = self._bfr_ids.get(router.name, 0)
-        if acr in session.acrs and acr not in self._acrs_of(session.ledger.receivers()):
+        acr = bfr_ids(self.network).get(router.name, 0)
+        if acr in session.acrs and acr not in acrs_of(session.receivers.receivers(), self._overlay):
             session.acrs.remove(acr)
-            yield from self.sync(message.session)
-        yield self.tell(router.ipv6, message.answer(Op.ACK), received.periodic)
+            yield from self.sync(session.identifier)
+        yield self.send_to(router.ipv6, message.answer(Op.ACK), received.periodic)
 
-    def _change(self, now: float, session: _Session, received: Received) -> Effects:
+    def on_ack(self, received: Received) -> Effects:
+        """§5.4.1: an ACR acknowledges the notification, or the closing. Set its bit in the Temp-BitString."""
         message = received.message
-        until = held_until(now, message)
-        session.until = max(session.until, until)
-        parts = [message.part or Part((), 0, 0)]
-        if message.op == Op.NOTIFICATION:
-            whole = session.notification.add(parts[0])
-            if not session.installed:
-                if not whole:
-                    return
-                parts = list(session.notification.parts.values())
-        elif not session.installed and message.op != Op.REFRESH:
-            yield Count("unknown_session")
+        session = self.sessions.get(message.session)
+        if session is None or message.bits is None:
             return
+        if message.mark != session.mark:
+            yield Count("wrong_mark")
+            return
+        is_for_closing = message.seq != NOTIFICATION_SEQ
+        if is_for_closing == session.closed:
+            session.acknowledged |= {acr for acr in session.acrs if message.has_bit(acr)}
+            yield from self._ack_if_all_have(session, received)
 
-        gateways = _gateways(self.network)
-        named = list(gateway_judge((item for part in parts for item in part.items), gateways))
-        session.ledger.apply(named, message.order, message.op != Op.DELETION, until)
-        appended = self._acrs_of(filter(session.ledger.has, named)) - session.acrs
-        opening = not session.installed
-        if appended or opening:
-            session.acrs |= appended
-            session.installed = True
-            session.spans_sets |= len(bit_strings(session.acrs, BITS)) > 1
-            yield from self.sync(message.session)
+    def _ack_if_all_have(self, session: ScrSession, received: Received) -> Effects:
+        """§5.4.1: acknowledge to the sender once the Temp-BitString has every ACR's bit."""
+        if session.acknowledged >= session.acrs:
+            yield self.send_to(session.sender.ipv6, received.message.answer(Op.ACK), received.periodic)
 
-        # The switch has sent it to the ACRs whose bits it stamped. With several sets it does not say which.
-        concerned = appended if message.op == Op.REFRESH else self._acrs_of(named) & session.acrs
-        missed = None if opening else {acr for acr in concerned if not _has(message, acr)}
-        for part in parts:
-            yield from self._pass_on(
-                now, session, received._replace(message=message._replace(part=part)), missed
-            )
+    def _hosts_in(self, parts: Iterable[Part]) -> list[Address]:
+        return list(gateway_judge((item for part in parts for item in part.items), self._overlay))
 
-        if message.op == Op.NOTIFICATION and not session.acrs:
-            yield from self._ack_if_all(session, message, received.periodic)
-        elif message.op in (Op.ADDITION, Op.DELETION):
-            # An ACR that has left the session cannot acknowledge a repeat, so the SCR does.
-            orphans = [address for address in named if gateways[address] not in session.acrs]
-            for part in split(orphans) if orphans else ():
-                yield self.tell(session.sender.ipv6, message.answer(Op.ACK, part), received.periodic)
+    # Beyond the paper: closing, and recovery from lost messages
 
-    def _close(self, now: float, session: _Session, received: Received) -> Effects:
-        """The Status Tuple goes at once. The Mark is kept, to reach the ACRs that missed the news."""
-        message = received.message
-        if not session.closed:
-            session.closed, session.temp, session.ledger = True, set(), Ledger()
-            session.until = held_until(now, message)
-            yield from self.sync(message.session)
-        missed = {acr for acr in session.acrs - session.temp if not _has(message, acr)}
-        yield from self._pass_on(now, session, received, missed)
-        yield from self._ack_if_all(session, message, received.periodic)
+    def on_close(self, now: float, session: ScrSession, received: Received, is_first: bool) -> Effects:
+        """The Status Tuple is removed at once. The Mark is kept, to reach any ACR that misses the closing."""
+        if is_first:
+            session.acknowledged = set()
+            yield from self.sync(session.identifier)
+        yield from self._relay.to_missed(now, session, received, session.acrs - session.acknowledged)
+        yield from self._ack_if_all_have(session, received)
 
-    def _pass_on(self, now: float, session: _Session, received: Received, acrs: set[int] | None) -> Effects:
-        """To these ACRs, or with None to all: then the switch inserts the BitString and stamps the Mark."""
-        message, sender = received.message._replace(bits=None, set_number=0, mark=0), session.sender.ipv6
-        marked = message._replace(mark=session.mark)
-        if acrs is None:
-            if session.acrs - {self._own}:
-                yield Send(self.codec.frame(sender, self.router.ipv6, message, received.periodic))
-        else:
-            for number, bits in bit_strings(acrs - {self._own}, BITS).items():
-                copy = marked._replace(bits=bits, set_number=number)
-                yield Send(self.codec.frame(sender, IPv6Address(message.session), copy, received.periodic))
-        if self._own in session.acrs:
-            yield from self._acr.on_operation(now, received._replace(message=marked))
+    def _on_refresh(self, now: float, session: ScrSession, received: Received, part: Part) -> Effects:
+        """A refresh restores whatever has expired, even the whole session."""
+        if not session.installed:
+            yield from self._open(now, session, received, [part])
+            return
+        acrs_before = set(session.acrs)
+        yield from self._update_bit_string(now, session, received.message, self._hosts_in([part]))
+        yield from self._relay.to_missed(now, session, received, session.acrs - acrs_before)
 
-    def _ack_if_all(self, session: _Session, message: Message, periodic: bool) -> Effects:
-        if session.temp >= session.acrs:
-            yield self.tell(session.sender.ipv6, message.answer(Op.ACK), periodic)
+    def _ack_for_departed_acrs(
+        self, session: ScrSession, received: Received, hosts: list[Address]
+    ) -> Effects:
+        """An ACR that has left the session never sees a retransmission, so the SCR acknowledges for it."""
+        if unserved := [address for address in hosts if self._overlay[address] not in session.acrs]:
+            for part in split(unserved):
+                ack = received.message.answer(Op.ACK, part)
+                yield self.send_to(session.sender.ipv6, ack, received.periodic)
 
-    def _acrs_of(self, addresses: Iterable[Address]) -> set[int]:
-        gateways = _gateways(self.network)
-        return {gateways[address] for address in addresses}
-
-    def expire(self, now: float, identifier: int) -> Effects:
-        session = self._sessions[identifier]
-        if now >= session.until:
-            if self.status(identifier):
-                yield Count("expired")
-            del self._sessions[identifier]
-        else:
-            # An ACR that is cut off cannot ask to be removed.
-            session.ledger.expire(now)
-            session.acrs &= self._acrs_of(session.ledger.remembered())
-            yield self.watch(now, identifier, session.until, session.ledger)
-        yield from self.sync(identifier)
-
-
-def _has(message: Message, bfr_id: int) -> bool:
-    number, bit = position(bfr_id, BITS)
-    return number == message.set_number and bool(bit & (message.bits or 0))
+    def on_records_expired(self, session: ScrSession, lost_a_receiver: bool) -> Effects:
+        """An ACR that is cut off cannot ask to be removed, so its bit goes with its last record."""
+        session.acrs &= acrs_of(session.receivers.remembered(), self._overlay)
+        return self.sync(session.identifier)

@@ -7,7 +7,7 @@ SM_START = IPv6Address("5f00:534d::1")
 SID = 16  # bytes
 BITS = 127  # ACRs in a set
 
-# These SIDs start with an odd byte, as no unicast MAC does, and so no SM.Identifier.
+# These SIDs start with an odd byte. An SM.Identifier never does, because it starts with a unicast MAC.
 MS_TAG = 0x4D
 AL_TAG = 0x41
 BLOCK_TAG = 0x43
@@ -17,11 +17,11 @@ LEAVING_SEQ = 0x0F
 REMOVAL_SEQ = 0xF0
 ORDINARY_SEQS = tuple(seq for seq in range(256) if seq not in (NOTIFICATION_SEQ, LEAVING_SEQ, REMOVAL_SEQ))
 
-DEFAULT_HOLD_MS = 300_000  # for a sender that is typed at a prompt, and refreshes nothing
+DEFAULT_HOLD_MS = 300_000  # for packets made by hand with scapy, which nothing refreshes
 
 
 class Party(IntEnum):
-    """The high half of an Operation Type, by which switches tell who may send it."""
+    """Who may send an operation. Switches read it from the high four bits of the Operation Type."""
 
     SENDER = 1  # to its SCR, which passes it down the tree
     ROUTER = 2  # by unicast, with the Mark
@@ -65,7 +65,7 @@ def numbered(count: int) -> tuple[int, int]:
 
 
 def order(lap: int, seq: int) -> int:
-    """Greater for a later operation."""
+    """A number that is greater for a later operation of the same session."""
     return -1 if seq == NOTIFICATION_SEQ else lap << 8 | seq
 
 
@@ -74,6 +74,7 @@ def identifier(mac: int, source_port: int, port: int, timestamp: int = 0, nonce:
 
 
 def owner_of(session: int) -> int:
+    """The sender's MAC address."""
     return session >> 80
 
 

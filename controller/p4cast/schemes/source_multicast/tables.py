@@ -40,7 +40,7 @@ class AcrTuple(NamedTuple):
 
 
 def fixed_entities(router: Router, options: SourceMulticastOptions) -> Iterator[Entity]:
-    """What a router holds whatever the sessions, apart from its BIFT."""
+    """The entries that do not depend on any session, apart from the BIFT."""
 
     def on_port(port: int, has_bits: bool, action: str, **params: int) -> Entry:
         match = {"port": port, "start": int(options.start), "has_bits": int(has_bits)}
@@ -71,7 +71,8 @@ class SessionTables:
         self._ids = Ids(router.name, first=OPERATION_GROUP + 1)
 
     def entities(self, session: int, scr: ScrTuple | None, acr: AcrTuple | None) -> list[Entity]:
-        if (either := scr or acr) is None:
+        either = scr or acr
+        if either is None:
             for purpose in ("sets", "all", "receivers"):
                 self._ids.release((session, purpose))
             return []
@@ -95,7 +96,8 @@ class SessionTables:
                 instance = FIRST_SET + number
                 replicas += neighbour_replicas(self._router, instance)
                 yield entry("scr_set", {**key, "instance": instance}, "scr_set_bits", set=number, bits=bits)
-            yield (group := replication(self._ids.of((session, "sets")), replicas))
+            group = replication(self._ids.of((session, "sets")), replicas)
+            yield group
             yield entry("scr_status", key, "scr_insert_sets", group=group.id)
 
     def _acr(self, session: int, acr: AcrTuple, receivers: list[Replica]) -> Iterator[Entity]:
@@ -104,17 +106,20 @@ class SessionTables:
             yield entry("acr_status", key, "acr_no_receiver")
             return
         everyone = [*receivers, *neighbour_replicas(self._router), _CONTROLLER]
-        yield (whole := replication(self._ids.of((session, "all")), everyone))
+        whole = replication(self._ids.of((session, "all")), everyone)
+        yield whole
         if len(receivers) == 1:
             yield entry("acr_status", key, "acr_one_receiver", port=receivers[0].port, all=whole.id)
         else:
-            yield (local := replication(self._ids.of((session, "receivers")), receivers))
+            local = replication(self._ids.of((session, "receivers")), receivers)
+            yield local
             yield entry("acr_status", key, "acr_receivers", group=local.id, all=whole.id)
         for port, address in acr.receivers.items():
             yield d_fib(session, port, acr.sender, address)
 
 
 def d_fib(session: int, port: int, sender: Node, receiver: Address) -> Entry:
+    """The entry that rewrites a copy of the content into plain UDP for one receiver."""
     key = {"session": session, "port": port}
     summed = sender.ipv6.packed + session.to_bytes(SID)
     if receiver.version == 6:
@@ -132,12 +137,13 @@ def d_fib(session: int, port: int, sender: Node, receiver: Address) -> Entry:
 
 
 def _delta(old: bytes, new: bytes) -> int:
-    """What to add to a checksum when the words `old` give way to `new`, in both halves of 32 bits."""
+    """What to add to a checksum when the words `old` are replaced by `new`. The P4 program wants the 16-bit
+    value twice, in both halves of 32 bits."""
     return (0xFFFF - checksum_delta(old, new)) * 0x10001
 
 
 def state_by_sender(entries: Iterable[Entry]) -> dict[tuple[int, int], Counter[str]]:
-    """Entries by kind, for each sender's MAC and receivers' port: an SM.Identifier holds both."""
+    """Count entries by kind, for each sender's MAC and receivers' port. An SM.Identifier holds both."""
     found: dict[tuple[int, int], Counter[str]] = {}
     for held in entries:
         if held.table in STATE_KINDS and isinstance(session := held.key("session"), int):

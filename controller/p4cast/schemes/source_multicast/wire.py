@@ -62,7 +62,7 @@ _TYPE_NAMES = {kind.value: kind.name.lower() for kind in AddressType}
 
 
 class Identifier(Packet):
-    """A new one takes the present time and a random number, unless they are given."""
+    """A new identifier takes the present time and a random number, unless they are given."""
 
     name = "SM.Identifier"
     fields_desc = [
@@ -142,7 +142,7 @@ def address_lists(*items: object) -> list[list[Packet]]:
 
 
 def address_list(*items: object) -> list[Packet]:
-    """The same for a list that fits one packet."""
+    """The AL SIDs of a list that fits in one packet."""
     first, *more = address_lists(*items)
     if more:
         raise InputError(f"these {len(items)} addresses take {len(more) + 1} packets: use address_lists")
@@ -150,7 +150,7 @@ def address_list(*items: object) -> list[Packet]:
 
 
 def datagram(source: str | IPv6Address, session: Identifier, payload: bytes) -> Packet:
-    """Content for an operation to ride on. scapy would sum its checksum over the list's last SID."""
+    """Content for an operation to ride on. scapy's own UDP would take the wrong SID for its checksum."""
     if len(payload) > MAX_PAYLOAD:
         raise InputError(
             f"a payload of {len(payload)} bytes does not fit the sender's MTU: the most is {MAX_PAYLOAD}"

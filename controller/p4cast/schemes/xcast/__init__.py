@@ -3,11 +3,11 @@
 from p4cast.resources import P4SRC
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import roster
-from p4cast.schemes.common.headers import Legend, ip_payload
+from p4cast.schemes.common.headers import Legend
+from p4cast.schemes.xcast.describe import in_words
 from p4cast.schemes.xcast.host import XcastHost
 from p4cast.schemes.xcast.options import XcastOptions
 from p4cast.schemes.xcast.router import XcastRouter
-from p4cast.schemes.xcast.wire import Xcast4
 
 
 class Xcast(Scheme[XcastOptions]):
@@ -24,9 +24,4 @@ class Xcast(Scheme[XcastOptions]):
         return roster.message_type(frame, self.options)
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
-        if not (payload := ip_payload(frame, self.options.data_protocol)):
-            return super().headers(frame, legend)
-        header = Xcast4(payload)
-        valid = [legend.address(address) for address in header.valid()]
-        own = f"Xcast4 {len(valid)} of {header.count} valid {{{', '.join(valid)}}}"
-        return [legend.outer_ip(frame), own, *legend.layers(header.payload)]
+        return in_words(frame, legend, self.options.data_protocol)

@@ -6,8 +6,9 @@ from functools import lru_cache
 from p4cast.schemes.agent import Group, HostContext
 from p4cast.schemes.effects import Effects, Send, SendDatagram
 from p4cast.schemes.unicast.host import UnicastHost
+from p4cast.schemes.xcast.algorithm import split
 from p4cast.schemes.xcast.options import XcastOptions
-from p4cast.schemes.xcast.wire import Xcast4, data_frame, split
+from p4cast.schemes.xcast.wire import Xcast4, data_frame
 from p4cast.topology.network import Address
 
 
@@ -18,23 +19,15 @@ class XcastHost(UnicastHost):
 
     def on_data(self, now: float, group: Group, payload: bytes) -> Effects:
         options = self._options
-        # By address, so that a switch's receivers share a packet, whatever the order in which they joined.
+        # Sort by address, so that a switch's receivers share a packet in whatever order they joined.
         members = tuple(sorted(self.roster.members(group.channel), key=int))
         for listed in split(members, len(payload), options.max_destinations):
             if len(listed) == 1:
                 yield SendDatagram(group.port, listed[0], group.port, payload)
             else:
                 header = _header(int(group.channel.group), listed)
-                yield Send(
-                    data_frame(
-                        self.host.ipv4,
-                        options.all_routers,
-                        options.data_protocol,
-                        header,
-                        group.port,
-                        payload,
-                    )
-                )
+                source, protocol = self.host.ipv4, options.data_protocol
+                yield Send(data_frame(source, options.all_routers, protocol, header, group.port, payload))
 
 
 @lru_cache(maxsize=1024)

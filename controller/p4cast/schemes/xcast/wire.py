@@ -1,9 +1,8 @@
 """The Xcast4 header (RFC 5058 §9.2.2), and the packets that a source builds with it."""
 
+import math
 import struct
-from collections.abc import Sequence
 from ipaddress import IPv4Address
-from typing import TypeVar
 
 from scapy.fields import (
     BitField,
@@ -22,20 +21,17 @@ from scapy.packet import Packet, bind_layers
 
 from p4cast.runtime import frames
 from p4cast.runtime.checksum import ones_sum
-from p4cast.topology.network import HOST_MTU, TTL, Address
-
-T = TypeVar("T")
+from p4cast.topology.network import TTL, Address
 
 PROTOCOL = 254
 ALL_XCAST_ROUTERS = IPv4Address("224.0.0.254")
 MAX_DESTINATIONS = 32  # what p4src/xcast.p4 reads; the format allows 127
 
-_AROUND_THE_LIST = 20 + 12 + 4 + 8  # IPv4, Xcast's fixed part, the bitmap, UDP
 _DONT_FRAGMENT = 0x4000
 
 
 class Xcast4(Packet):
-    """Without the lists of DSCPs and ports. Left out, the bitmap marks every destination as valid."""
+    """The header, without the lists of DSCPs and ports. By default every destination is marked as valid."""
 
     name = "Xcast4"
     fields_desc = [
@@ -79,14 +75,8 @@ bind_layers(Xcast4, UDP, protocol=frames.UDP)
 
 
 def _bitmap_size(count: int) -> int:
-    return 4 * -(-count // 32)
-
-
-def split(destinations: Sequence[T], payload_size: int, most: int = MAX_DESTINATIONS) -> list[Sequence[T]]:
-    """The list of each packet. A packet must not be fragmented, so a large payload leaves room for fewer
-    destinations; a list of one is sent as plain unicast."""
-    room = max(1, min(most, (HOST_MTU - _AROUND_THE_LIST - payload_size) // 4))
-    return [destinations[start : start + room] for start in range(0, len(destinations), room)]
+    """In bytes: a bit for each destination, padded to whole 32-bit words."""
+    return 4 * math.ceil(count / 32)
 
 
 def data_frame(

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from p4cast.schemes.ahhm import selection
+from p4cast.schemes.ahhm import algorithm
 from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.common.bift import position
 from p4cast.studies.graph import Arc, Graph
@@ -37,9 +37,9 @@ class Ahhm:
         path = graph.path(self._select(group, rer), rer)
         # The first MJN that the request meets answers it.
         path = path[max(place for place, router in enumerate(path) if router in group.mjns) :]
-        main = selection.stateful_part(
+        main = algorithm.stateful_part(
             path,
-            lambda router: selection.is_full(self.load[router] - (router in group.nft), options.threshold),
+            lambda router: algorithm.is_full(self.load[router] - (router in group.nft), options.threshold),
         )
         for router in {*main, rer} - group.nft:
             self.load[router] += 1
@@ -61,17 +61,17 @@ class Ahhm:
         graph, options, load, flows = self._graph, self._options, self.load, self.flows
         mjns, distance = dict.fromkeys(sorted(group.mjns)), graph.distances(rer).__getitem__
         if options.strategy == "nearest":
-            chosen = selection.nearest(mjns, distance)
+            chosen = algorithm.nearest(mjns, distance)
         else:
             threshold = options.threshold
-            offers = selection.offers(
+            offers = algorithm.offers(
                 mjns,
                 lambda mjn: graph.path(mjn, rer),
                 load.__getitem__,
-                lambda router: selection.is_full(load[router], threshold),
+                lambda router: algorithm.is_full(load[router], threshold),
                 lambda start, end: flows.get((start, end), 0),
             )
-            scale = selection.Scale(options.weights, graph.diameter, options.max_states, options.max_flows)
-            chosen = selection.min_cost(offers, distance, scale)
+            scale = algorithm.Scale(options.weights, graph.diameter, options.max_states, options.max_flows)
+            chosen = algorithm.min_cost(offers, distance, scale)
         assert chosen is not None  # no other MJN lies on the path from the nearest
         return chosen

@@ -10,7 +10,7 @@ from p4cast.schemes.bier.options import BierOptions
 from p4cast.schemes.common.bift import position
 from p4cast.schemes.sdum.tree import Tree
 from p4cast.schemes.sem.branching import mft_entries
-from p4cast.schemes.xcast.wire import split
+from p4cast.schemes.xcast.algorithm import split
 from p4cast.studies.graph import Arc, Graph, Parents, tree_arcs
 from p4cast.studies.models.ahhm import Ahhm
 from p4cast.studies.models.gcmr import GreedyTree

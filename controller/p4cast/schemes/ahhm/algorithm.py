@@ -14,8 +14,8 @@ class Offer(NamedTuple, Generic[R]):
     """An MJN, and the load on the path from it."""
 
     mjn: R
-    states: int  # PS
-    traffic: int  # PT
+    states: int  # PS: the highest NFT load before the first full router
+    traffic: int  # PT: the most flows on any link
 
 
 class Scale(NamedTuple):
@@ -38,7 +38,7 @@ def stateful_part(path: Sequence[R], full: Callable[[R], bool]) -> Sequence[R]:
 
 
 def nearest(mjns: Iterable[R], distance: Callable[[R], float]) -> R | None:
-    """A tie goes to the one that comes first."""
+    """The MJN with the least distance to the RER. A tie goes to the one that comes first."""
     return min(mjns, key=distance, default=None)
 
 
@@ -49,7 +49,7 @@ def offers(
     full: Callable[[R], bool],
     flows: Callable[[R, R], int],
 ) -> Iterable[Offer[R]]:
-    """Algorithm 1, lines 2 to 23. An MJN is passed over when its path leads through another."""
+    """Algorithm 1, lines 2 to 23. An MJN is left out if its path leads through another MJN."""
     for mjn in mjns:
         path = path_from(mjn)
         if path and not any(router in mjns for router in path[1:-1]):
@@ -68,6 +68,6 @@ def cost(offer: Offer[R], distance: float, scale: Scale) -> float:
 
 
 def min_cost(offered: Iterable[Offer[R]], distance: Callable[[R], float], scale: Scale) -> R | None:
-    """Algorithm 1, lines 24 to 30. A tie goes to the one that comes first, whatever the rounding."""
+    """Algorithm 1, lines 24 to 30. Costs are rounded, so that a tie always goes to the first offer."""
     best = min(offered, key=lambda offer: round(cost(offer, distance(offer.mjn), scale), 12), default=None)
     return best.mjn if best else None

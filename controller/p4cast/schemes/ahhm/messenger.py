@@ -1,4 +1,4 @@
-"""Messages between routers. Agents speak of routers by name, and the wire by network address."""
+"""Sends and reads the messages between routers. Agents know routers by name; messages use their NAs."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from p4cast.runtime.entities import PIPELINE
 from p4cast.schemes.agent import RouterContext
 from p4cast.schemes.ahhm.options import AhhmOptions
+from p4cast.schemes.ahhm.state import Lease
 from p4cast.schemes.ahhm.wire import Message, decode, most_items
 from p4cast.schemes.common.packets import control_frame, datagram_in
 from p4cast.schemes.effects import Effects, Send
@@ -22,8 +23,12 @@ class Received(NamedTuple):
 
     @property
     def way_back(self) -> int:
-        """A stateful lease is a matter between neighbours, and a stateless one is routed."""
+        """The port for an answer. Stateful messages go between neighbours, and stateless ones are routed."""
         return PIPELINE if self.message.stateless else self.port
+
+    def lease(self) -> Lease:
+        """The lease that a JOIN RESPONSE, a LEAVE or a DETACH is about."""
+        return Lease(self.sender, self.message.number, self.way_back)
 
 
 @lru_cache(maxsize=4)
@@ -31,11 +36,11 @@ def _names(network: Network) -> Mapping[int, str]:
     return {int(router.ipv4): name for name, router in network.routers.items()}
 
 
-class Post:
+class Messenger:
     def __init__(self, context: RouterContext[AhhmOptions]) -> None:
         self.router, self.options = context.router, context.options
         self.network = context.underlay.network
-        self.names = _names(self.network)
+        self.names = _names(self.network)  # by NA
         self.neighbours = {port.peer.name: port.number for port in self.router.link_ports()}
         self.nrs = next(iter(self.network.routers)) if self.options.nrs is None else self.options.nrs
         self._underlay = context.underlay
@@ -45,26 +50,24 @@ class Post:
         return self._underlay.routes
 
     def na(self, router: str) -> int:
+        """A router's network address."""
         return int(self.network.routers[router].ipv4)
 
     def reaches(self, router: str) -> bool:
         return self.routes.reaches(self.router.name, router)
 
     def send(self, to: str, message: Message, port: int = PIPELINE, periodic: bool = False) -> Effects:
-        """Out of a port to the neighbour on it, or else by the routes, if there is one."""
+        """Send out of a port, or with PIPELINE by the unicast route. Without a route nothing is sent."""
         if port == PIPELINE and not self.reaches(to):
             return ()
         target = self.network.routers[to].ipv4
-        return (
-            Send(
-                control_frame(self.router.ipv4, target, self.options.protocol, bytes(message), periodic), port
-            ),
-        )
+        frame = control_frame(self.router.ipv4, target, self.options.protocol, bytes(message), periodic)
+        return [Send(frame, port)]
 
     def send_list(
         self, to: str, message: Message, items: Sequence[tuple[Any, ...]], port: int, periodic: bool
     ) -> Effects:
-        """As many messages as the items need."""
+        """Send the items in as many copies of the message as they need."""
         most = most_items(message.kind)
         for start in range(0, len(items), most):
             yield from self.send(
@@ -80,6 +83,6 @@ class Post:
         ):
             return None
         sender, message = self.names.get(int(datagram.source)), decode(datagram.payload)
-        return (
-            None if sender is None or message is None else Received(message, sender, port, datagram.periodic)
-        )
+        if sender is None or message is None:
+            return None
+        return Received(message, sender, port, datagram.periodic)

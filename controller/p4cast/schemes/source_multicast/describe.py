@@ -1,4 +1,4 @@
-"""The SM SIDs of a data packet in words."""
+"""The SM SIDs of a data packet in words, for `p4cast trace`."""
 
 from ipaddress import IPv6Address
 
