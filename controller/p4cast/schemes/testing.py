@@ -213,6 +213,10 @@ class AgentHarness:
             raise InputError(f'"{router.name}" has no neighbour "{neighbour}"{suggestion(neighbour, ports)}')
         return ports[neighbour]
 
+    def expiring(self) -> list[tuple[object, ...]]:
+        """The `state` of each running `expiry` timer: what the agent will forget unless it is refreshed."""
+        return [timer.state for timer in self.timers.values() if timer.kind == "expiry"]
+
     def is_settled(self) -> bool:
         """Whether no `pending` timer runs. A run's steps wait for that."""
         return all(timer.kind != "pending" for timer in self.timers.values())
