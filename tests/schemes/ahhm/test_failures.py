@@ -1,11 +1,10 @@
-"""Lost messages, failures, and the shared property tests."""
+"""Lost messages and failures."""
 
 import pytest
 
 from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep
 from tests.schemes.ahhm.networks import figure_3, gmt, lose_first, nft, sent
 from tests.support.labs import problems, record, virtual_lab
-from tests.support.properties import check_failures, check_membership, seeds
 
 
 @pytest.mark.parametrize("kind", ["nrs_query", "nrs_answer", "join_request", "join_response", "nrs_register"])
@@ -95,23 +94,3 @@ def test_the_repaired_tree_does_not_depend_on_timing():
             lab.do(Fail(link=(ser, child)))
             trees.append(nft(lab))
     assert all(tree == trees[0] for tree in trees)
-
-
-def random_options(random, topology):
-    switches = topology["switches"]
-    return {
-        "threshold": random.choice((0, 1, 1, 2, 20)),
-        "thresholds": {name: random.choice((0, 1, 20)) for name in switches if random.random() < 0.3},
-        "strategy": random.choice(("nearest", "min-cost")),
-        "max_states": 3,
-        "max_flows": 3,
-        "bitstring_length": random.choice((2, 4, 64, 128, 256)),
-        "nrs": random.choice(switches),
-    }
-
-
-@pytest.mark.parametrize("lossy", [False, True])
-@pytest.mark.parametrize("seed", seeds(6))
-@pytest.mark.parametrize("check", [check_membership, check_failures])
-def test_random_histories_deliver_exactly_once(check, seed, lossy):
-    check("ahhm", seed, random_options, lossy=lossy)

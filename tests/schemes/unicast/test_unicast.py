@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from p4cast.scenario.model import Fail, Join, Restore, SendStep
 from p4cast.schemes.common.packets import control_frame
 from tests.support.labs import copies, virtual_lab
-from tests.support.properties import check_failures, check_membership, seeds
 
 
 @pytest.mark.parametrize("family", ["ipv4", "ipv6"])
@@ -46,10 +45,3 @@ def test_no_bytes_stop_a_host_s_agent():
         lab.do(Join("g", ("h2",)))
         lab.do(SendStep("g", 5))
         assert lab.finish().sends[0].received == {"h2": 5}
-
-
-@pytest.mark.parametrize("lossy", [False, True])
-@pytest.mark.parametrize("seed", seeds(3))
-@pytest.mark.parametrize("check", [check_membership, check_failures])
-def test_random_histories_deliver_exactly_once(check, seed, lossy):
-    check("unicast", seed, lossy=lossy)

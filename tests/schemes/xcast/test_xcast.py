@@ -10,7 +10,6 @@ from p4cast.scenario.load import load_scenario
 from p4cast.scenario.model import Fail, Join, Leave, SendStep, Wait
 from p4cast.schemes.xcast.wire import Xcast4
 from tests.support.labs import copies, is_data, problems, record, scenario, virtual_lab
-from tests.support.properties import check_failures, check_membership, seeds
 from tests.support.tshark import decode, needs_tshark
 
 FIGURE_1 = {
@@ -144,14 +143,3 @@ def test_a_bad_option_is_refused_by_name(option, value):
 def test_an_ipv6_group_is_refused():
     with pytest.raises(InputError, match="xcast carries only ipv4"):
         plan(scenario("xcast", groups={"g": {"source": "h1", "family": "ipv6"}}))
-
-
-def random_options(random, topology):
-    return {"max_destinations": random.choice((2, 3, 32))}
-
-
-@pytest.mark.parametrize("lossy", [False, True])
-@pytest.mark.parametrize("seed", seeds(4))
-@pytest.mark.parametrize("check", [check_membership, check_failures])
-def test_random_histories_deliver_exactly_once(check, seed, lossy):
-    check("xcast", seed, random_options, lossy=lossy)

@@ -1,0 +1,47 @@
+"""Every scheme's package has the same file names, so that a reader of one finds their way in the others."""
+
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from p4cast.schemes.base import Scheme
+from p4cast.schemes.registry import scheme_class
+
+USUAL_FILES = {"__init__", "options", "wire", "tables", "host", "algorithm", "describe"}
+
+# A scheme leaves a file out if it has no such part, or takes that part from `common` as it is.
+LEFT_OUT = {
+    "source-multicast": set(),
+    "ahhm": set(),
+    "xcast": set(),
+    "bier": {"host"},
+    "pim-ssm": {"options", "tables", "host", "describe"},
+    "unicast": {"options", "wire", "tables", "algorithm", "describe"},
+}
+
+each_scheme = pytest.mark.parametrize("name", LEFT_OUT)
+
+
+def files_of(scheme):
+    return {path.stem for path in Path(import_module(scheme.__module__).__file__).parent.glob("*.py")}
+
+
+@each_scheme
+def test_a_scheme_has_the_usual_files(name):
+    scheme = scheme_class(name)
+    files = files_of(scheme)
+    assert USUAL_FILES - files == LEFT_OUT[name]
+    assert ("router" in files, "central" in files) == (scheme.Router is not None, scheme.Central is not None)
+    if scheme.headers is not Scheme.headers:
+        assert "describe" in files
+
+
+@each_scheme
+@pytest.mark.parametrize("part", ["Options", "Host", "Router", "Central"])
+def test_a_schemes_own_class_is_in_the_file_of_its_name(name, part):
+    scheme = scheme_class(name)
+    module = getattr(getattr(scheme, part), "__module__", "")
+    is_its_own = module.startswith(scheme.__module__)
+    assert is_its_own == (part.lower() in files_of(scheme))
+    assert not is_its_own or module == f"{scheme.__module__}.{part.lower()}"

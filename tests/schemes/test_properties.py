@@ -1,0 +1,68 @@
+"""The seeded property tests that every scheme must pass, each scheme with random options of its own."""
+
+import pytest
+
+from tests.support.properties import check_failures, check_membership, seeds
+
+
+def ahhm_options(random, topology):
+    switches = topology["switches"]
+    return {
+        "threshold": random.choice((0, 1, 1, 2, 20)),
+        "thresholds": {name: random.choice((0, 1, 20)) for name in switches if random.random() < 0.3},
+        "strategy": random.choice(("nearest", "min-cost")),
+        "max_states": 3,
+        "max_flows": 3,
+        "bitstring_length": random.choice((2, 4, 64, 128, 256)),
+        "nrs": random.choice(switches),
+    }
+
+
+def bier_options(random, topology):
+    return {"bitstring_length": random.choice((64, 128, 256)), "fast_reroute": random.random() < 0.5}
+
+
+def source_multicast_options(random, topology):
+    return {"addresses": random.choice(("plain", "prefix", "hybrid")), "ride": random.choice((0, 0.05, 0.3))}
+
+
+def xcast_options(random, topology):
+    return {"max_destinations": random.choice((2, 3, 32))}
+
+
+def with_and_without_loss(count):
+    return [(seed, lossy) for seed in seeds(count) for lossy in (False, True)]
+
+
+def loss_on_odd_seeds(count):
+    return [(seed, seed % 2 == 1) for seed in seeds(count)]
+
+
+# For each scheme: how to draw its options, and its trials as (seed, whether control messages are lost).
+TRIALS = {
+    "source-multicast": (source_multicast_options, loss_on_odd_seeds(6)),
+    "bier": (bier_options, loss_on_odd_seeds(6)),
+    "ahhm": (ahhm_options, with_and_without_loss(6)),
+    "pim-ssm": (None, loss_on_odd_seeds(6)),
+    "xcast": (xcast_options, with_and_without_loss(4)),
+    "unicast": (None, with_and_without_loss(3)),
+}
+
+each_trial = pytest.mark.parametrize(
+    ("scheme", "options", "seed", "lossy"),
+    [
+        pytest.param(scheme, options, seed, lossy, id=f"{scheme}-{seed}-{'lossy' if lossy else 'reliable'}")
+        for scheme, (options, trials) in TRIALS.items()
+        for seed, lossy in trials
+    ],
+)
+
+
+@each_trial
+def test_members_get_every_packet_once_through_joins_and_leaves(scheme, options, seed, lossy):
+    check_membership(scheme, seed, options, lossy)
+
+
+@each_trial
+def test_members_get_every_packet_once_after_failures_and_repairs(scheme, options, seed, lossy):
+    check_failures(scheme, seed, options, lossy)
