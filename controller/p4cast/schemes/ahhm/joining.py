@@ -60,9 +60,9 @@ class Joiner:
     def update(self, group: GroupState, repair: bool) -> Effects:
         """Start or stop joining a group. With `repair`, a join that is under way starts again."""
         mgeid, messenger = group.mgeid, self._messenger
-        ser = (
-            messenger.network.router_of(group.channel.source) if group.channel and group.is_waiting else None
-        )
+        ser = None
+        if group.channel and group.is_waiting:
+            ser = messenger.network.router_of(group.channel.source)
         if ser is None or ser is messenger.router:
             self._asked.discard(mgeid)
             if self._sers.pop(mgeid, None) is not None:
@@ -73,6 +73,7 @@ class Joiner:
             tries = count(1)
 
             def attempt(periodic: bool) -> Effects:
+                # The last quick try goes towards the SER, in case the NRS or the selected MJN has failed.
                 if next(tries) < QUICK_TRIES and not repair and messenger.reaches(messenger.nrs):
                     self._asked.add(mgeid)
                     return messenger.send(messenger.nrs, Message(Kind.NRS_QUERY, mgeid))

@@ -56,7 +56,8 @@ def marked_frame(packet: IP | IPv6, periodic: bool = False) -> bytes:
 
 
 def datagram_in(frame: bytes) -> Datagram | None:
-    """None for what is not IP or is cut short. IPv4 options and an IPv6 hop-by-hop header are passed over."""
+    """The IP packet in a frame, or None if there is none or it is cut short. IPv4 options and an IPv6
+    hop-by-hop header are skipped."""
     source: Address
     destination: Address
     if frame[12:14] == IPV4 and len(frame) >= 34:
@@ -77,15 +78,15 @@ def datagram_in(frame: bytes) -> Datagram | None:
 
 
 def first_byte(frame: bytes, protocol: int) -> int | None:
-    """Of what directly follows a plain IP header of this protocol: enough to name a message, and quick."""
+    """The byte after a plain IP header with this protocol. It is a fast way to find a message's type."""
     if frame[12:15] == IPV4 + b"\x45" and len(frame) > 34 and frame[23] == protocol:
         return frame[34]
     return frame[54] if frame[12:14] == IPV6 and len(frame) > 54 and frame[20] == protocol else None
 
 
 def dissect(layer: type[LayerT], data: bytes) -> LayerT | None:
-    """The layer, or None when the bytes are cut short or malformed. Do not change it: scapy is slow and
-    refreshes repeat, so the same bytes give the same object."""
+    """The layer, or None when the bytes are cut short or malformed. Do not change the result: it is cached,
+    because scapy is slow and refreshes repeat the same bytes."""
     found: LayerT | None = _dissect(layer, data)
     return found
 
@@ -94,9 +95,9 @@ def dissect(layer: type[LayerT], data: bytes) -> LayerT | None:
 def _dissect(layer: type[LayerT], data: bytes) -> LayerT | None:
     try:
         packet = layer(data)
-    except Exception:  # scapy's fields raise whatever their decoding happens to
+    except Exception:  # scapy's fields may raise any kind of exception
         return None
-    # Where the bytes end between two fields, scapy fills in the defaults.
+    # If the bytes end between two fields, scapy fills in defaults. The rebuilt packet is then longer.
     rebuilt = packet.copy()
     rebuilt.clear_cache()
     try:
@@ -115,7 +116,9 @@ class AddressField(Field[Address, bytes]):
         return ip_address(x)
 
     def i2m(self, pkt: Packet | None, x: Address | None) -> bytes:
-        return bytes(16) if x is None else x.packed if x.version == 6 else bytes(10) + b"\xff\xff" + x.packed
+        if x is None:
+            return bytes(16)
+        return x.packed if x.version == 6 else bytes(10) + b"\xff\xff" + x.packed
 
     def m2i(self, pkt: Packet | None, x: bytes) -> Address:
         address = IPv6Address(x)
