@@ -10,7 +10,7 @@ from p4cast.engines.virtual import VirtualEngine
 from p4cast.lab.lab import Lab
 from p4cast.scenario.model import GroupSpec, Join, Scenario, SendStep, Wait
 from p4cast.schemes.ahhm.options import AhhmOptions
-from p4cast.schemes.gcmr.model import count_requests, find_branch
+from p4cast.schemes.gcmr.algorithm import count_requests, find_branch
 from p4cast.schemes.registry import scheme_names
 from p4cast.studies import generate
 from p4cast.studies.graph import Graph

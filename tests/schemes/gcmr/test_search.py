@@ -8,7 +8,7 @@ import pytest
 
 from p4cast.errors import InputError
 from p4cast.scenario.model import Join, Leave, SendStep, Wait
-from p4cast.schemes.gcmr.model import count_requests, find_branch
+from p4cast.schemes.gcmr.algorithm import count_requests, find_branch
 from p4cast.schemes.gcmr.states import State
 from p4cast.schemes.gcmr.wire import FOUND, Kind, Stage
 from tests.schemes.gcmr.helpers import gcmr_lab, jitter, messages, random_links, states, tree
@@ -148,9 +148,9 @@ def test_a_search_leaves_nothing_in_switches_and_is_forgotten_after_a_hold_time(
         assert set(lab.state()["g"]) == {"s1", "s2", "s3", "s4"}
         assert [states(lab)[name] for name in ("s5", "s6", "s7")] == [State.IDLE] * 3
         lab.do(Wait(3.6))
-        held = {name: agent.sessions for name, agent in lab.plane.routers.items() if agent.sessions}
+        held = {name: agent.channels for name, agent in lab.plane.routers.items() if agent.channels}
         assert set(held) == {"s1", "s2", "s3", "s4"}
-        assert not any(session.waves for sessions in held.values() for session in sessions.values())
+        assert not any(protocol.floods for channels in held.values() for protocol in channels.values())
 
 
 @pytest.mark.parametrize("seed", seeds(10))

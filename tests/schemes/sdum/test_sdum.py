@@ -8,8 +8,8 @@ from p4cast.lab.runner import run
 from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, SendStep, Wait
 from p4cast.schemes import effects
 from p4cast.schemes.sdum.central import Controller
+from p4cast.schemes.sdum.controlled_group import ControlledGroup
 from p4cast.schemes.sdum.options import GENERATIONS
-from p4cast.schemes.sdum.session import Session
 from tests.support.labs import ENGINES, copies, is_data, problems, record, scenario, virtual_lab
 from tests.support.tshark import decode, needs_tshark
 
@@ -67,7 +67,7 @@ def test_every_copy_is_plain_udp_to_a_receiver_with_right_checksums(family):
 def inject(lab, **fields):
     """The frames that reach hosts for one datagram from h1 to h2, which by default is like the stream's."""
     h1, h2 = lab.network.hosts["h1"], lab.network.hosts["h2"]
-    plan = lab.plane.central.sessions[lab.groups["g"].channel].plan
+    plan = lab.plane.central.groups[lab.groups["g"].channel].plan
     ip = IP(src=str(h1.ipv4), dst=str(h2.ipv4), **fields.pop("ip", {}))
     udp = UDP(**{"sport": plan.port, "dport": lab.groups["g"].port, **fields})
     frames = record(lab)
@@ -139,7 +139,7 @@ def test_telling_the_source_before_the_rules_are_in_costs_the_others_packets(mon
 
 
 def test_with_one_source_port_for_all_generations_a_leave_disturbs_the_others(monkeypatch):
-    monkeypatch.setattr(Session, "_port", lambda self, generation: 61001)
+    monkeypatch.setattr(ControlledGroup, "_port", lambda self, generation: 61001)
     assert problems(leave_in_mid_stream("h2"))
 
 
@@ -176,7 +176,7 @@ def test_a_full_switch_passes_the_fork_on_and_groups_share_its_room():
         lab.do(Join("other", ("h2", "h3")))
         lab.do(Join("g", ("h2", "h3")))
         assert lab.state() == {"g": {"s1": {"fork": 1}}, "other": {"s2": {"fork": 1}}}
-        assert lab.plane.central.sessions[lab.groups["g"].channel].tree.eofs == {"s2"}
+        assert lab.plane.central.groups[lab.groups["g"].channel].tree.eofs == {"s2"}
         assert copies(probe(lab))["s1>s2"] == 10
 
 

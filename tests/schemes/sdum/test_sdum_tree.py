@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 
-from p4cast.schemes.sdum.tree import Branch, Tree
+from p4cast.schemes.sdum.algorithm import Branch, ForkTree
 
 
 class Paths:
@@ -21,14 +21,14 @@ FIGURE_3 = Paths([(1, 2), (2, 3), (3, 4), (4, 5), (4, 6), (2, 7), (7, 8)])
 
 
 def figure_3(**keywords):
-    tree = Tree(1, FIGURE_3, **keywords)
+    tree = ForkTree(1, FIGURE_3, **keywords)
     for receiver, switch in (("R1", 5), ("R2", 6), ("R3", 8)):
         tree.join(receiver, switch)
     return tree
 
 
 def test_the_first_receiver_needs_no_rule_and_its_path_becomes_the_ofsl():
-    tree = Tree(1, FIGURE_3)
+    tree = ForkTree(1, FIGURE_3)
     tree.join("R1", 5)
     assert (list(tree.ofsl), tree.fofs, tree.direct()) == ([1, 2, 3, 4, 5], {}, ["R1"])
 
@@ -80,7 +80,7 @@ def test_the_second_receiver_takes_over_the_stream_when_the_first_leaves():
 
 
 def test_a_receiver_out_of_reach_takes_no_rule():
-    tree = Tree(1, Paths([(1, 2), (3, 4)]))
+    tree = ForkTree(1, Paths([(1, 2), (3, 4)]))
     tree.join("near", 2)
     tree.join("far", 4)
     assert (tree.fofs, tree.branches["far"]) == ({}, Branch(None, ()))

@@ -7,7 +7,7 @@ from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common.tib import tib_state
-from p4cast.schemes.gcmr import wire
+from p4cast.schemes.gcmr import describe
 from p4cast.schemes.gcmr.host import GcmrHost
 from p4cast.schemes.gcmr.options import GcmrOptions, check_costs
 from p4cast.schemes.gcmr.router import GcmrRouter
@@ -29,7 +29,7 @@ class Gcmr(Scheme[GcmrOptions]):
         check_costs(options, topology)
 
     def message_type(self, frame: bytes) -> str | None:
-        return wire.message_type(frame, self.options.protocol)
+        return describe.message_type(frame, self.options.protocol)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tib_state(group.channel, entries)

@@ -1,8 +1,10 @@
-"""The hosts' lighter GCMR (§3.4): a host joins, detaches and keeps alive by itself, with no IGMP or MLD."""
+"""§3.4's lighter GCMR for hosts: a host sends its own J, D and S, and uses no IGMP or MLD."""
+
+from functools import partial
 
 from p4cast.schemes.agent import Channel, Group, HostAgent, HostContext
-from p4cast.schemes.common.repeat import repeat
-from p4cast.schemes.effects import Cancel, Effects, Send, Timer
+from p4cast.schemes.common.repeat import refresh_after_ack, repeat
+from p4cast.schemes.effects import Cancel, Effects, Send
 from p4cast.schemes.gcmr.options import GcmrOptions
 from p4cast.schemes.gcmr.wire import DOWN, SOURCE, Kind, Message, read
 
@@ -10,45 +12,44 @@ from p4cast.schemes.gcmr.wire import DOWN, SOURCE, Kind, Message, read
 class GcmrHost(HostAgent[GcmrOptions]):
     def __init__(self, context: HostContext[GcmrOptions]) -> None:
         super().__init__(context)
-        self._channels: set[Channel] = set()  # those that it sends to or receives
+        self._channels: set[Channel] = set()  # the channels that this host sends to or receives
 
     def on_join(self, now: float, group: Group) -> Effects:
         self._channels.add(group.channel)
         return self._join(group.channel)
 
     def on_leave(self, now: float, group: Group) -> Effects:
-        # If this D is lost, the router misses the host's S instead.
+        # D is sent only once. If it is lost, the router notices that the host's S has stopped.
         self._channels.discard(group.channel)
         yield Cancel(group.channel)
-        yield from self._say(Kind.DETACH, group.channel)
+        yield from self._send(Kind.DETACH, group.channel)
 
-    # The source is the tree's first member.
+    # The source joins and leaves like any member. It is the first member of its tree.
     on_announce = on_join
     on_close = on_leave
 
     def on_link(self, now: float, up: bool) -> Effects:
-        for channel in sorted(self._channels, key=str) if up else ():
-            yield from self._join(channel)
+        if up:
+            for channel in sorted(self._channels, key=str):
+                yield from self._join(channel)
 
     def on_packet(self, now: float, frame: bytes) -> Effects:
+        """The router acknowledges J with an S. From then on the host sends S in place of J."""
         found = read(frame, self.options.protocol)
-        if not found or found[0].kind != Kind.KEEPALIVE or not found[0].flags & DOWN:
+        if not found:
             return
-        channel = found[0].channel
-        if channel not in self._channels:  # the router has had a late copy of an old J
-            yield from self._say(Kind.DETACH, channel)
+        message, _ = found
+        if message.kind != Kind.KEEPALIVE or not message.flags & DOWN:
             return
-
-        def keep_alive(now: float) -> Effects:
-            return repeat(
-                channel, self.options, lambda periodic: self._say(Kind.KEEPALIVE, channel, periodic), tries=0
-            )
-
-        yield Timer(channel, self.options.refresh, keep_alive, "periodic")
+        channel = message.channel
+        if channel in self._channels:
+            yield refresh_after_ack(channel, self.options, partial(self._send, Kind.KEEPALIVE, channel))
+        else:  # the router has received a late copy of an old J
+            yield from self._send(Kind.DETACH, channel)
 
     def _join(self, channel: Channel) -> Effects:
-        return repeat(channel, self.options, lambda periodic: self._say(Kind.JOIN, channel, periodic))
+        return repeat(channel, self.options, partial(self._send, Kind.JOIN, channel))
 
-    def _say(self, kind: Kind, channel: Channel, periodic: bool = False) -> Effects:
+    def _send(self, kind: Kind, channel: Channel, periodic: bool = False) -> Effects:
         flags = SOURCE if channel.source == self.host.address(channel.family) else 0
         yield Send(Message(kind, channel, flags).frame(self.host, self.options.protocol, periodic))

@@ -1,4 +1,4 @@
-"""GCMR's options, and what they make of a link (§3.2)."""
+"""GCMR's options, and the weight that they give to a link (§3.2)."""
 
 import math
 from typing import Annotated, Literal
@@ -11,8 +11,8 @@ from p4cast.schemes.common.packets import EXPERIMENTAL_PROTOCOL
 from p4cast.schemes.options import OptionError, Options
 from p4cast.topology.model import Link, Topology
 
-USUAL_DELAY = 0.0001  # what the metric takes for a link that gives none
-_HEAVIEST = 1 << 52  # so that the longest branch still fits a message's 64 bits
+USUAL_DELAY = 0.0001  # seconds; the metric `delay` assumes this for a link that gives no delay
+_MAX_WEIGHT = 1 << 52  # so that the longest branch still fits a message's 64 bits
 
 Bandwidth = Annotated[
     float, Field(ge=1), BeforeValidator(units.bandwidth), PlainSerializer(units.show_bandwidth), QUANTITY
@@ -27,20 +27,21 @@ class GcmrOptions(Options):
         le=2000,
         description="Hops that the global search may go past the radius; none is no limit",
     )
-    metric: Literal["cost", "hops", "delay"] = Field("cost", description="What a branch has least of")
-    min_bandwidth: Bandwidth | None = Field(None, description="Slower links carry no tree")
-    reoptimise: bool = Field(False, description="Move a branch that a leave has left longer than it need be")
+    metric: Literal["cost", "hops", "delay"] = Field("cost", description="What a search minimises")
+    min_bandwidth: Bandwidth | None = Field(None, description="Links with less bandwidth are not used")
+    reoptimise: bool = Field(False, description="After a leave, move a branch if a cheaper one exists")
     protocol: int = Field(EXPERIMENTAL_PROTOCOL, ge=143, le=254, description="IP protocol number of messages")
 
     def allows(self, link: Link) -> bool:
         return self.min_bandwidth is None or link.bandwidth is None or link.bandwidth >= self.min_bandwidth
 
     def weight(self, link: Link) -> int:
-        """In millionths of a cost, in hops or in nanoseconds: whole numbers add up the same in any order."""
+        """In millionths of a cost, in hops or in nanoseconds. It is an integer, so that a sum does not
+        depend on the order of its terms."""
         if self.metric == "hops":
             return 1
         delay = USUAL_DELAY if link.delay is None else link.delay
-        return round(min(link.cost * 1e6 if self.metric == "cost" else delay * 1e9, _HEAVIEST))
+        return round(min(link.cost * 1e6 if self.metric == "cost" else delay * 1e9, _MAX_WEIGHT))
 
 
 def check_costs(options: GcmrOptions, topology: Topology) -> None:
@@ -60,5 +61,5 @@ def check_costs(options: GcmrOptions, topology: Topology) -> None:
             raise OptionError(
                 "metric",
                 f"link [{link.a}, {link.b}] costs {link.cost:g}, but GCMR's messages count in millionths, "
-                f"up to {_HEAVIEST / 1e6:.2g} a link; scale the costs, or set the metric to hops",
+                f"up to {_MAX_WEIGHT / 1e6:.2g} a link; scale the costs, or set the metric to hops",
             )

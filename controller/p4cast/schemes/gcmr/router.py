@@ -1,4 +1,7 @@
-"""A GCMR router's agent. It takes no notice of a port's carrier: only S messages tell of a failure."""
+"""A GCMR router's agent. It hands each message to the `ChannelProtocol` of the message's (S,G).
+
+It ignores a port's carrier. As in the paper, it learns of a failure only from missing S messages.
+"""
 
 from itertools import count
 
@@ -6,7 +9,7 @@ from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
 from p4cast.schemes.effects import Effects
 from p4cast.schemes.gcmr.neighbours import Neighbours
 from p4cast.schemes.gcmr.options import GcmrOptions
-from p4cast.schemes.gcmr.session import Session
+from p4cast.schemes.gcmr.protocol import ChannelProtocol
 from p4cast.schemes.gcmr.states import State
 from p4cast.schemes.gcmr.wire import read
 
@@ -14,26 +17,29 @@ from p4cast.schemes.gcmr.wire import read
 class GcmrRouter(RouterAgent[GcmrOptions]):
     def __init__(self, context: RouterContext[GcmrOptions]) -> None:
         super().__init__(context)
-        self.sessions: dict[Channel, Session] = {}
+        self.channels: dict[Channel, ChannelProtocol] = {}
+        self.sessions = self.channels  # its earlier name
         self._neighbours = Neighbours(self.router, self.options)
         self._serials = (serial & 0xFFFFFFFF for serial in count(1))
 
     def state(self, channel: Channel) -> State:
-        return self.sessions[channel].tree.state if channel in self.sessions else State.IDLE
+        return self.channels[channel].tree.state if channel in self.channels else State.IDLE
 
     def on_packet(self, now: float, port: int, frame: bytes) -> Effects:
-        from_host = port in self._neighbours.hosts
         found = read(frame, self.options.protocol)
-        if not found or not (from_host or port in self._neighbours.routers):
+        if not found:
             return ()
         message, periodic = found
-        session = self.sessions.get(message.channel) or self._open(message.channel)
-        handle = session.on_host_message if from_host else session.on_router_message
-        return handle(now, port, message, periodic)
+        if port in self._neighbours.hosts:
+            return self._protocol_of(message.channel).on_host_message(now, port, message, periodic)
+        if port in self._neighbours.routers:
+            return self._protocol_of(message.channel).on_router_message(now, port, message, periodic)
+        return ()
 
-    def _open(self, channel: Channel) -> Session:
-        def close() -> None:
-            self.sessions.pop(channel, None)
+    def _protocol_of(self, channel: Channel) -> ChannelProtocol:
+        def forget() -> None:
+            self.channels.pop(channel, None)
 
-        self.sessions[channel] = Session(self._neighbours, channel, self._serials, close)
-        return self.sessions[channel]
+        if channel not in self.channels:
+            self.channels[channel] = ChannelProtocol(self._neighbours, channel, self._serials, forget)
+        return self.channels[channel]

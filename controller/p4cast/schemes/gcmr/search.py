@@ -1,76 +1,89 @@
-"""§3.2's two-stage search: R within the vicinity ball, and if that fails, from the ball's edge outwards."""
+"""§3.2's search in two stages.
+
+The local R covers the vicinity ball, which holds the routers within `radius` hops. If it finds no tree, the
+global R goes to the edge of the ball, and is flooded outwards from there.
+"""
 
 from collections.abc import Callable
 
 from p4cast.schemes.effects import Effects
-from p4cast.schemes.gcmr import choice
-from p4cast.schemes.gcmr.choice import HERE, Distance
+from p4cast.schemes.gcmr import algorithm
+from p4cast.schemes.gcmr.algorithm import HERE, Distance
+from p4cast.schemes.gcmr.flood import EchoFlood, FoundBranch, Visit
 from p4cast.schemes.gcmr.states import Event
-from p4cast.schemes.gcmr.wave import Visit, Wave
 from p4cast.schemes.gcmr.wire import MOVE, PROBE, Kind, Message, Stage
 
 
-class Search(Wave):
-    """With PROBE it has no limit, and a router on the tree that it reaches asks for a repair.
+class Search(EchoFlood):
+    """Two flags of the R change the search.
 
-    With MOVE it looks for a branch that costs less than `bound`, the origin's spur. The spur's `routers`
-    count as off the tree, and the origin's subtree is closed to it.
+    With PROBE it has no hop limit, and a router on the tree that it reaches asks for a repair.
+
+    With MOVE it looks for a branch that costs less than `bound`, the cost of the origin's spur. The `routers`
+    of the spur count as off the tree, and the search does not enter the origin's own subtree.
     """
 
     answer_kind = Kind.ANSWER
-    on_probe: Callable[[float], Effects] | None = None  # called once at most
-    on_end: Callable[[float, "Search", Visit], Effects] | None = None  # at the origin
+    on_probe: Callable[[float], Effects] | None = None  # it is called at most once
+    on_end: Callable[[float, "Search", Visit], Effects] | None = None  # set only at the origin
 
-    def arrival(self, port: int, message: Message) -> Distance:
+    def distance_on_arrival(self, port: int, message: Message) -> Distance:
         return message.distance.plus(self.neighbours.weights[port])
 
     def beats(self, stage: Stage, one: Distance, other: Distance) -> bool:
-        return choice.beats(one, other, self._limit(stage) is not None)
+        return algorithm.beats(one, other, limited=self._hop_limit(stage) is not None)
 
     def is_useless(self, stage: Stage, distance: Distance) -> bool:
-        seed = self.seed
-        if seed.flags & MOVE and (distance.cost >= seed.bound.cost or seed.origin in self.tree.path):
+        request = self.request
+        if request.flags & MOVE and (distance.cost >= request.bound.cost or request.origin in self.tree.path):
             return True
         return super().is_useless(stage, distance)
 
-    def enter(self, now: float, visit: Visit) -> Effects:
+    def on_visit(self, now: float, visit: Visit) -> Effects:
         self.tree.step(Event.LOCAL_R if visit.stage == Stage.LOCAL else Event.GLOBAL_R)
-        own, limit = self.neighbours.own, self._limit(visit.stage)
-        local = self.visits.get((Stage.LOCAL, visit.distance)) if visit.stage == Stage.GLOBAL else None
-        if visit.askers and self.tree.is_joined and own not in self.seed.routers:
-            visit.best = visit.distance, own, 0
-            if self.seed.flags & PROBE and (report := self.on_probe):
+        own, ports = self.neighbours.own, self.neighbours.routers
+        hop_limit = self._hop_limit(visit.stage)
+        local_visit = self.visits.get((Stage.LOCAL, visit.distance)) if visit.stage == Stage.GLOBAL else None
+        if visit.askers and self.tree.is_joined and own not in self.request.routers:
+            # R has found the tree.
+            visit.best = FoundBranch(visit.distance, own, None)
+            if self.request.flags & PROBE and (ask_for_repair := self.on_probe):
                 self.on_probe = None
-                yield from report(now)
-        elif limit is not None and visit.distance.hops >= limit:
-            visit.ends_here = visit.stage == Stage.LOCAL and len(self.neighbours.routers) > 1
-        elif not local:
-            yield from self.pass_on(visit, self.neighbours.routers)
-        elif local.ends_here:
-            yield from self.pass_on(visit, (p for p in self.neighbours.routers if p not in local.askers))
-        else:  # the inside of the ball has been searched already
-            yield from self.pass_on(visit, sorted(local.onward))
+                yield from ask_for_repair(now)
+        elif hop_limit is not None and visit.distance.hops >= hop_limit:
+            # R may go no further. A global search can continue from here, if there is another link.
+            visit.needs_next_stage = visit.stage == Stage.LOCAL and len(ports) > 1
+        elif not local_visit:
+            yield from self.forward(visit, ports)
+        elif local_visit.needs_next_stage:
+            # The global R is at the edge of the ball, and goes outwards.
+            yield from self.forward(visit, (port for port in ports if port not in local_visit.askers))
+        else:
+            # The global R is inside the ball, which has been searched already. It goes towards the edge.
+            yield from self.forward(visit, sorted(local_visit.onward))
 
     def question(self, visit: Visit, port: int) -> Message:
-        return self.seed._replace(stage=visit.stage, distance=visit.distance)
+        return self.request._replace(stage=visit.stage, distance=visit.distance)
 
-    def finish(self, now: float, visit: Visit) -> Effects:
+    def on_stage_end(self, now: float, visit: Visit) -> Effects:
         if visit.stage == Stage.LOCAL and not visit.best and self.neighbours.options.budget != 0:
             yield from self.begin(now, Stage.GLOBAL)
         elif self.on_end:
             yield from self.on_end(now, self, visit)
 
     def next_hop(self, port: int, join: Message) -> tuple[int, Message] | None:
-        visit = self.visits.get((join.stage, self.arrival(port, join)))
-        return self.way_from(visit) if visit else None
+        visit = self.visits.get((join.stage, self.distance_on_arrival(port, join)))
+        return self.best_hop(visit) if visit else None
 
-    def way_from(self, visit: Visit) -> tuple[int, Message] | None:
-        if not visit.best or not (port := visit.best[2]):
+    def best_hop(self, visit: Visit) -> tuple[int, Message] | None:
+        """The port that gave the best answer, and the J to send there."""
+        if not visit.best or visit.best.port is None:
             return None
+        port = visit.best.port
         return port, self.question(visit, port)._replace(kind=Kind.JOIN, bound=HERE, routers=())
 
-    def _limit(self, stage: Stage) -> int | None:
+    def _hop_limit(self, stage: Stage) -> int | None:
         options = self.neighbours.options
-        if self.seed.flags & PROBE:
+        if self.request.flags & PROBE:
             return None
-        return options.radius if stage == Stage.LOCAL else choice.reach(options.radius, options.budget)
+        return options.radius if stage == Stage.LOCAL else algorithm.reach(options.radius, options.budget)

@@ -1,4 +1,4 @@
-"""GCMR's messages. The paper names them and gives no format: docs/schemes/gcmr.md draws ours.
+"""GCMR's messages. The paper names them but gives no format. docs/schemes/gcmr.md shows ours.
 
 `GcmrMessage` is the scapy layer, for crafting and reading packets. A search sends thousands of messages, so
 the agents use `Message`, which makes the same bytes many times faster.
@@ -21,10 +21,9 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
-from p4cast.runtime.frames import IPV4
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import AddressField, control_frame, datagram_in
-from p4cast.schemes.gcmr.choice import HERE, Distance
+from p4cast.schemes.gcmr.algorithm import HERE, Distance
 from p4cast.topology.network import Address, Node
 
 # RFC 4727's experimental link-local groups
@@ -49,13 +48,14 @@ class Stage(IntEnum):
     NONE = 0
     LOCAL = 1
     GLOBAL = 2
-    REPORT = 3  # a failure, on its way up to the source's router
-    OFFER = 4  # the repair's costs spread
-    COMMIT = 5  # they are final
+    REPORT = 3  # the report of a failure, on its way up to the source's router
+    OFFER = 4  # a repair's first pass, which floods the costs of branches
+    COMMIT = 5  # a repair's second pass, which says that the costs are final
 
 
-FOUND = 0x01  # A: `bound` is a branch to the tree
-ONWARD = 0x02  # A: the ball's edge lies this way. ACK: a cut-off receiver does
+# The flags, each with the messages that use it
+FOUND = 0x01  # A: a branch to the tree was found, and `bound` is its length
+ONWARD = 0x02  # A: the edge of the ball lies this way. ACK: a cut-off receiver lies this way
 BUSY = 0x04  # ACK: the answer is still to come
 PROBE = 0x08  # R: from a cut-off router, which asks for a repair
 MOVE = 0x10  # R, J: routers that have an upstream neighbour may change it
@@ -64,7 +64,6 @@ DOWN = 0x40  # S: from upstream
 CONNECTED = 0x80  # S: its sender hears from the source
 _FLAG_NAMES = ["found", "onward", "busy", "probe", "move", "source", "down", "connected"]
 
-_NAMES = {bytes((kind,)): kind.name.lower() for kind in Kind}
 _KINDS = {kind.value: kind for kind in Kind}
 _STAGES = {stage.value: stage for stage in Stage}
 
@@ -95,11 +94,11 @@ class Message(NamedTuple):
     flags: int = 0
     stage: Stage = Stage.NONE
     origin: int = 0  # the router that began the search or the repair
-    serial: int = 0  # and which of its searches this is
-    lifetime: int = 0  # milliseconds for which routers remember it once they have answered
-    distance: Distance = HERE
-    bound: Distance = HERE
-    routers: tuple[int, ...] = ()
+    serial: int = 0  # that router numbers its searches and repairs
+    lifetime: int = 0  # milliseconds for which routers remember the search after they have answered
+    distance: Distance = HERE  # how far an R or an offer has travelled. In S, the length of the spur
+    bound: Distance = HERE  # in A, the branch that was found. In an R with MOVE, the branch to beat
+    routers: tuple[int, ...] = ()  # a path, a failed link or a spur's relays
 
     def pack(self) -> bytes:
         head = self.kind, self.stage, self.flags, len(self.routers), self.origin, self.serial, self.lifetime
@@ -108,13 +107,13 @@ class Message(NamedTuple):
         return _FIXED.pack(*head, *distances, _pack_channel(self.channel)) + routers
 
     def frame(self, sender: Node, protocol: int, periodic: bool = False) -> bytes:
-        """For one hop, in the family of the group."""
+        """A frame for the neighbour on a link, in the address family of the group."""
         own, neighbours = sender.address(self.channel.family), NEIGHBOURS[self.channel.group.version]
         return control_frame(own, neighbours, protocol, self.pack(), periodic, ttl=1)
 
 
 def unpack(data: bytes) -> Message | None:
-    """None for what is cut short, of no known kind, past the limits, or about no group."""
+    """None if the message is too short, has an unknown kind, exceeds a limit or names no multicast group."""
     if len(data) < _FIXED.size:
         return None
     kind, stage, flags, count, *search, cost, bound_cost, hops, bound_hops, about = _FIXED.unpack_from(data)
@@ -142,12 +141,6 @@ def read(frame: bytes, protocol: int) -> tuple[Message, bool] | None:
     if datagram and datagram.protocol == protocol and (message := unpack(datagram.payload)):
         return message, datagram.periodic
     return None
-
-
-def message_type(frame: bytes, protocol: int) -> str | None:
-    protocol_at, start = (23, 34) if frame[12:14] == IPV4 else (20, 54)
-    name = _NAMES.get(frame[start : start + 1])
-    return name if name and frame[protocol_at] == protocol else None
 
 
 @lru_cache(maxsize=4096)

@@ -8,7 +8,7 @@ from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.options import require_known
-from p4cast.schemes.sdum import wire
+from p4cast.schemes.sdum import describe
 from p4cast.schemes.sdum.central import Controller
 from p4cast.schemes.sdum.host import SdumHost
 from p4cast.schemes.sdum.options import SdumOptions
@@ -33,7 +33,7 @@ class Sdum(Scheme[SdumOptions]):
             require_known("capacity", options.capacity, "switch", topology.switches)
 
     def message_type(self, frame: bytes) -> str | None:
-        return wire.message_type(frame, self.options.protocol)
+        return describe.message_type(frame, self.options.protocol)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         port = ("port", group.port)

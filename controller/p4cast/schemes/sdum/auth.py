@@ -1,4 +1,4 @@
-"""§3.3's authentication, the same for a receiver at its source and for a source at the controller.
+"""§3.3's authentication, by which a source checks its receivers and the controller checks its sources.
 
 The verifier challenges a host with a nonce that depends on the host's address. Every request then carries
 the nonce, a rising sequence number and an HMAC. So a host must know the key and receive at the address that
@@ -13,29 +13,32 @@ from functools import partial
 
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import control_frame
-from p4cast.schemes.common.repeat import repeat
-from p4cast.schemes.effects import Cancel, Count, Effects, Note, Send, Timer
+from p4cast.schemes.common.repeat import refresh_after_ack, repeat
+from p4cast.schemes.effects import Cancel, Count, Effects, Note, Send
 from p4cast.schemes.sdum.options import SdumOptions
 from p4cast.schemes.sdum.wire import NO_NONCE, Kind, Message, Received, is_signed
 from p4cast.topology.network import Address, Host
 
 
 class Verifier:
+    """The side that checks requests and signs its answers."""
+
     def __init__(self, key: str, options: SdumOptions) -> None:
         self._key, self._protocol = key, options.protocol
         self._secret = secrets.token_bytes(16)
-        self._latest: dict[tuple[Address, Channel, int], int] = {}  # only of those that had the key
+        # The latest sequence number of a correctly signed request, by sender, channel and part
+        self._latest: dict[tuple[Address, Channel, int], int] = {}
 
     def admit(self, request: Received, then: Callable[[], Effects], switch: str | None = None) -> Effects:
-        """Call `then` if the request is genuine and new. A controller names the switch that it came to."""
+        """Call `then` if the request is genuine and new. A controller names the switch that received it."""
         message = request.message
-        conversation = request.sender, message.channel, message.part
+        origin = request.sender, message.channel, message.part
         if not hmac.compare_digest(message.nonce, self._nonce(request.sender)):
             yield from self.answer(request, Kind.CHALLENGE, switch)
         elif not is_signed(request.data, self._key, request.sender):
             yield from self.refuse(request, switch)
-        elif message.sequence > self._latest.get(conversation, 0):
-            self._latest[conversation] = message.sequence
+        elif message.sequence > self._latest.get(origin, 0):
+            self._latest[origin] = message.sequence
             yield from then()
 
     def refuse(self, request: Received, switch: str | None = None) -> Effects:
@@ -50,12 +53,13 @@ class Verifier:
     def tell(
         self, message: Message, own: Address, host: Address, periodic: bool, switch: str | None = None
     ) -> Effects:
+        """Sign a message, and send it from the address `own` to a host."""
         for part in message._replace(nonce=self._nonce(host)).split():
             frame = control_frame(own, host, self._protocol, part.signed(self._key, host), periodic)
             yield Send(frame, switch=switch)
 
     def is_addressed_by(self, request: Received) -> bool:
-        """Whether the sender has heard from this verifier, whatever key it holds."""
+        """Whether the message has the nonce that this verifier gave its sender. The key is not checked."""
         return hmac.compare_digest(request.message.nonce, self._nonce(request.sender))
 
     def _nonce(self, host: Address) -> bytes:
@@ -66,34 +70,34 @@ class Verifier:
 class _Request:
     peer: Address
     compose: Callable[[], Message]
-    first: int = 0  # answers to lower sequence numbers are about an earlier request
+    first_sequence: int = 0  # an answer with a lower number belongs to an earlier request
 
 
 class Claimant:
-    """A host's standing request for each channel: repeated until it is answered, and then refreshed."""
+    """The side that sends requests. It has one request for each channel, which it retransmits until it is
+    answered, and then refreshes. `verifier` names the other side in notes to the user."""
 
     def __init__(self, host: Host, key: str, options: SdumOptions, verifier: str) -> None:
         self._host, self._options, self._verifier = host, options, verifier
         self._key = options.keys.get(host.name, key)
         self._sequence = 0
         self._requests: dict[Channel, _Request] = {}
-        self._nonces: dict[Address, bytes] = {}  # by the channel's source, which decides who verifies
+        self._nonces: dict[Address, bytes] = {}  # by the channel's source, as each has one verifier
 
     def ask(self, channel: Channel, peer: Address, compose: Callable[[], Message]) -> Effects:
+        """Replace the channel's request. `compose` is called for each transmission."""
         request = self._requests[channel] = _Request(peer, compose, self._sequence + 1)
-        return repeat(("ask", channel), self._options, partial(self._say, request))
+        return repeat(("ask", channel), self._options, partial(self._send, request))
 
     def ask_again(self, peer: Callable[[Channel], Address] | None = None) -> Effects:
+        """Send all requests again. `peer` gives each channel's new verifier, if that has changed."""
         for channel, request in list(self._requests.items()):
             yield from self.ask(channel, peer(channel) if peer else request.peer, request.compose)
 
     def refresh(self, channel: Channel) -> Effects:
-        """The request was answered: from now on it only keeps state alive."""
-        say = partial(self._say, self._requests[channel])
-        key = "ask", channel
-        yield Timer(
-            key, self._options.refresh, lambda _: repeat(key, self._options, say, tries=0), "periodic"
-        )
+        """The request has been answered. From now on it is sent only as a refresh."""
+        send = partial(self._send, self._requests[channel])
+        yield refresh_after_ack(("ask", channel), self._options, send)
 
     def is_signed(self, answer: Received) -> bool:
         return is_signed(answer.data, self._key, self._host.address(answer.message.channel.family))
@@ -108,7 +112,7 @@ class Claimant:
         if (
             not request
             or answer.sender != request.peer
-            or not request.first <= message.sequence <= self._sequence
+            or not request.first_sequence <= message.sequence <= self._sequence
         ):
             return
         if message.kind == Kind.CHALLENGE:
@@ -123,7 +127,7 @@ class Claimant:
             elif not answer.periodic:
                 yield from self.refresh(channel)
 
-    def _say(self, request: _Request, periodic: bool) -> Effects:
+    def _send(self, request: _Request, periodic: bool) -> Effects:
         message = request.compose()
         own = self._host.address(message.channel.family)
         self._sequence += 1

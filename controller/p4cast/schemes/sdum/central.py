@@ -1,18 +1,30 @@
-"""The controller of §3.3. Hosts reach it at the address of any switch that is not a legacy router."""
+"""The controller of §3.3. It authenticates sources, and answers each UPDATE with a PLAN.
+
+A host reaches the controller at the address of any switch that is not a legacy router. That switch is the
+host's *contact*.
+"""
 
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 from p4cast.schemes.agent import CentralAgent, CentralContext, Channel
 from p4cast.schemes.common.repeat import repeat
 from p4cast.schemes.effects import Cancel, Effects, Timer
 from p4cast.schemes.sdum import wire
 from p4cast.schemes.sdum.auth import Verifier
+from p4cast.schemes.sdum.controlled_group import ControlledGroup
 from p4cast.schemes.sdum.options import SdumOptions
-from p4cast.schemes.sdum.session import Session
 from p4cast.schemes.sdum.tables import Switches
 from p4cast.schemes.sdum.wire import Endpoint, Kind, Message, Received
 from p4cast.topology.network import Host, Router
+
+
+class _SentContact(NamedTuple):
+    """The latest CONTACT that a host was sent."""
+
+    switch: Router
+    number: int
 
 
 class Controller(CentralAgent[SdumOptions]):
@@ -22,76 +34,94 @@ class Controller(CentralAgent[SdumOptions]):
         self._legacy = frozenset(self.options.legacy)
         self._switches = Switches(self._network, self.options)
         self._verifier = Verifier(self.options.source_key, self.options)
-        self._serials = count(1)
-        self._contacts: dict[str, tuple[Router, int]] = {}  # of hosts behind legacy routers, with a serial
-        self.sessions: dict[Channel, Session] = {}
+        self._serials = count(1)  # of plans and contacts
+        self._contacts: dict[str, _SentContact] = {}  # by host
+        self.groups: dict[Channel, ControlledGroup] = {}
+        self.sessions = self.groups  # its earlier name
 
     def start(self, now: float) -> Effects:
-        return self._name_contacts()
+        return self._send_contacts()
 
     def on_routes(self, now: float) -> Effects:
-        yield from self._name_contacts()
-        for session in self.sessions.values():
-            yield from session.on_routes()
+        yield from self._send_contacts()
+        for group in self.groups.values():
+            yield from group.on_routes()
 
     def on_packet(self, now: float, switch: str, port: int, frame: bytes) -> Effects:
         request = wire.read(frame, self.options.protocol)
-        if switch in self._legacy or not request or not (host := self._switches.hosts.get(request.sender)):
+        if switch in self._legacy or not request or request.sender not in self._switches.hosts:
             return
-        message = request.message
-        if message.kind == Kind.CONTACT_ACK:
-            is_latest = host.name in self._contacts and self._contacts[host.name][1] == message.plan
-            if is_latest and self._verifier.is_addressed_by(request):
-                yield Cancel(("contact", host.name))
-        elif message.kind in (Kind.UPDATE, Kind.CLOSE) and message.channel.source == request.sender:
-            handle = self._on_update if message.kind == Kind.UPDATE else self._on_close
-            yield from self._verifier.admit(request, partial(handle, request, switch), switch)
+        kind, from_source = request.message.kind, request.message.channel.source == request.sender
+        if kind == Kind.UPDATE and from_source:
+            yield from self._verifier.admit(request, partial(self._on_update, request, switch), switch)
+        elif kind == Kind.CLOSE and from_source:
+            yield from self._verifier.admit(request, partial(self._on_close, request, switch), switch)
+        elif kind == Kind.CONTACT_ACK:
+            yield from self._on_contact_ack(request)
+
+    # Groups
 
     def _on_update(self, request: Received, switch: str) -> Effects:
         update, channel = request.message, request.message.channel
-        if channel not in self.sessions:
-            self.sessions[channel] = Session(
+        if channel not in self.groups:
+            self.groups[channel] = ControlledGroup(
                 channel, self._underlay, self._switches, self._serials, self._announce
             )
-        session = self.sessions[channel]
-        before = session.plan
-        yield from session.resume()
-        yield from session.on_update(update)
-        if session.has_rl and (session.plan != before or update.part == update.parts - 1):
-            periodic = request.periodic and session.plan == before
-            yield from self._verifier.tell(session.plan, request.addressee, request.sender, periodic, switch)
-        yield Timer(("session", channel), self.options.hold, lambda _: session.end(), "expiry")
+        group = self.groups[channel]
+        old_plan = group.plan
+        yield from group.resume()
+        yield from group.on_update(update)
+        is_new_plan, is_last_part = group.plan != old_plan, update.part == update.parts - 1
+        if group.has_rl and (is_new_plan or is_last_part):
+            periodic = request.periodic and not is_new_plan
+            yield from self._verifier.tell(group.plan, request.addressee, request.sender, periodic, switch)
+        yield Timer(
+            ("group", channel), self.options.hold, lambda now: group.end(), "expiry", ("tree for", channel)
+        )
 
     def _on_close(self, request: Received, switch: str) -> Effects:
-        if session := self.sessions.get(request.message.channel):
-            yield Cancel(("session", session.channel))
-            yield from session.end()
+        if group := self.groups.get(request.message.channel):
+            yield Cancel(("group", group.channel))
+            yield from group.end()
         yield from self._verifier.answer(request, Kind.ACCEPT, switch)
 
-    def _announce(self, session: Session) -> Effects:
-        """Said once: if it is lost, the answer to the source's next refresh says the same."""
-        if contact := self._contact_of(session.source):
-            own = contact.address(session.channel.family)
-            yield from self._verifier.tell(session.plan, own, session.channel.source, False, contact.name)
+    def _announce(self, group: ControlledGroup) -> Effects:
+        """Send a new plan once. If it is lost, the answer to the source's next refresh holds it too."""
+        if contact := self._contact_of(group.source):
+            own_address = contact.address(group.channel.family)
+            yield from self._verifier.tell(group.plan, own_address, group.channel.source, False, contact.name)
+
+    # Hosts behind legacy routers
 
     def _contact_of(self, host: Host) -> Router | None:
-        """The nearest switch that is the controller's."""
+        """The nearest switch that the controller controls."""
         routers, routes = self._network.routers, self._underlay.routes
         if host.switch not in self._legacy:
             return routers[host.switch]
-        ours = (name for name in routers if name not in self._legacy and routes.reaches(host.switch, name))
-        nearest = min(ours, key=partial(routes.distance, host.switch), default=None)
+        reachable = (
+            name for name in routers if name not in self._legacy and routes.reaches(host.switch, name)
+        )
+        nearest = min(reachable, key=partial(routes.distance, host.switch), default=None)
         return None if nearest is None else routers[nearest]
 
-    def _name_contacts(self) -> Effects:
-        """A host's gateway is its contact, unless that is a legacy router: then the host has to be told."""
+    def _send_contacts(self) -> Effects:
+        """A host takes its own switch as its contact. One behind a legacy router must be told another."""
         for host in self._network.hosts.values():
-            contact = self._contact_of(host) if host.switch in self._legacy else None
-            if contact and (host.name not in self._contacts or self._contacts[host.name][0] is not contact):
-                self._contacts[host.name] = contact, (serial := next(self._serials))
-                addresses = Endpoint(contact.ipv4, 0), Endpoint(contact.ipv6, 0)
-                message = Message(
-                    Kind.CONTACT, Channel(host.ipv4, contact.ipv4), plan=serial, endpoints=addresses
-                )
-                say = partial(self._verifier.tell, message, contact.ipv4, host.ipv4, switch=contact.name)
-                yield from repeat(("contact", host.name), self.options, say)
+            if host.switch in self._legacy:
+                contact, sent = self._contact_of(host), self._contacts.get(host.name)
+                if contact and (sent is None or sent.switch is not contact):
+                    yield from self._send_contact(host, contact)
+
+    def _send_contact(self, host: Host, contact: Router) -> Effects:
+        number = next(self._serials)
+        self._contacts[host.name] = _SentContact(contact, number)
+        addresses = Endpoint(contact.ipv4, 0), Endpoint(contact.ipv6, 0)
+        message = Message(Kind.CONTACT, Channel(host.ipv4, contact.ipv4), plan=number, endpoints=addresses)
+        send = partial(self._verifier.tell, message, contact.ipv4, host.ipv4, switch=contact.name)
+        yield from repeat(("contact", host.name), self.options, send)
+
+    def _on_contact_ack(self, ack: Received) -> Effects:
+        host = self._switches.hosts[ack.sender]
+        sent = self._contacts.get(host.name)
+        if sent and sent.number == ack.message.plan and self._verifier.is_addressed_by(ack):
+            yield Cancel(("contact", host.name))

@@ -1,4 +1,4 @@
-"""The agent beside a host's sockets: a source of its own groups, and a receiver of others'."""
+"""A host's agent. It is the source of its own groups (`source.py`), and a receiver of other hosts' groups."""
 
 from p4cast.schemes.agent import Group, HostAgent, HostContext
 from p4cast.schemes.effects import Effects

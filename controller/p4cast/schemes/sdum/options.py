@@ -9,18 +9,19 @@ from p4cast.schemes.common.packets import EXPERIMENTAL_PROTOCOL
 from p4cast.schemes.options import Options
 
 MAX_RULES = 16384  # the size of fork_rule in sdum/rewrite.p4
-GENERATIONS = 32  # source ports that a group's trees take in turn
+GENERATIONS = 32  # the generations of a group's tree use this many source ports in turn
 
 _Rules = Annotated[int, Field(ge=0, le=MAX_RULES)]
 _Key = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 
 
-def _form(capacity: Any) -> str:
+def _capacity_form(capacity: Any) -> str:
     return "by switch" if isinstance(capacity, dict) else "for all"
 
 
 _Capacity = Annotated[
-    Annotated[_Rules, Tag("for all")] | Annotated[dict[str, _Rules], Tag("by switch")], Discriminator(_form)
+    Annotated[_Rules, Tag("for all")] | Annotated[dict[str, _Rules], Tag("by switch")],
+    Discriminator(_capacity_form),
 ]
 
 
@@ -50,12 +51,16 @@ class SdumOptions(Options):
     )
 
     @model_validator(mode="after")
-    def _ttl_lies_between_refresh_and_hold(self) -> Self:
+    def _keep_ttl_between_refresh_and_hold(self) -> Self:
         if self.ttl is not None and self.ttl <= self.refresh:
             raise ValueError(f"ttl ({self.ttl:g} s) must be longer than refresh ({self.refresh:g} s)")
-        # After a failure a run waits for `hold` to see what expires, so no state may outlast it.
+        # After a failure, a run waits for `hold` to see what expires. So `hold` must be at least `ttl`.
         object.__setattr__(self, "hold", max(self.hold, self.ttl or 0))
         return self
+
+    @property
+    def receiver_ttl(self) -> float:
+        return self.ttl or self.hold
 
     def capacity_of(self, switch: str) -> int:
         return self.capacity.get(switch, MAX_RULES) if isinstance(self.capacity, dict) else self.capacity

@@ -1,16 +1,21 @@
-"""The source of §3.3: it admits receivers to its RL, keeps the controller up to date, and sends the data.
+"""The source of §3.3.
 
-Without a plan from the controller it sends every receiver a stream of its own, from a port that no switch
-copies. So a group works, at the cost of unicast, wherever the controller is out of reach or refuses it.
+1. It admits receivers to its receiver list (RL).
+2. It sends the controller each new RL in an UPDATE.
+3. The controller's PLAN says which receivers to send the data to. Switches make the copies for the others.
+
+Without a plan, the source sends each receiver a stream of its own, from a port that no switch copies. So a
+group still works, at the cost of unicast, if the controller is out of reach or refuses the source.
 """
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 
 from p4cast.schemes.agent import Channel, HostContext
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.common.parts import Parts
-from p4cast.schemes.effects import Cancel, Count, Effects, Send, SendDatagram, Timer
+from p4cast.schemes.effects import Cancel, Changed, Count, Effects, Send, SendDatagram, Timer
 from p4cast.schemes.sdum.auth import Claimant, Verifier
 from p4cast.schemes.sdum.options import SdumOptions
 from p4cast.schemes.sdum.wire import Endpoint, Kind, Message, Received
@@ -18,14 +23,17 @@ from p4cast.topology.network import Address
 
 
 @dataclass
-class _Group:
-    edition: int
+class _SourceState:
+    """The source's state for one group."""
+
+    edition: int  # it rises with every change of the RL
     rl: dict[Address, Endpoint] = field(default_factory=dict)
     plan: Message | None = None
-    serial: int = 0  # of the latest plan: an earlier one is never followed again
-    port: int = 0  # of that plan
-    awaits_plan: bool = False
-    parts: Parts[Endpoint] = field(default_factory=Parts)
+    plan_parts: Parts[Endpoint] = field(default_factory=Parts)
+    awaits_plan: bool = False  # the latest UPDATE has not been answered
+    # The number and the source port of the latest plan. They are kept after the plan has expired.
+    plan_number: int = 0
+    plan_port: int = 0
 
 
 class Source:
@@ -33,42 +41,49 @@ class Source:
         self._host, self._options = context.host, context.options
         self._verifier = Verifier(self._options.receiver_key, self._options)
         self._claimant = Claimant(self._host, self._options.source_key, self._options, "the controller")
-        gateway = context.gateway
-        self._contact: dict[int, Address] = {}  # by IP version
-        if gateway.name not in self._options.legacy:
-            self._contact = {4: gateway.ipv4, 6: gateway.ipv6}
-        self._contact_serial = 0
-        self._edition = 0
-        self._groups: dict[Channel, _Group] = {}
-        self._served: set[Endpoint] = set()  # switches could not tell two groups' streams to one apart
+        self._contact: dict[int, Address] = {}  # the controller's address, by IP version
+        if context.gateway.name not in self._options.legacy:
+            self._contact = {4: context.gateway.ipv4, 6: context.gateway.ipv6}
+        self._contact_number = 0  # of the latest CONTACT
+        self._editions = count(1)
+        self._groups: dict[Channel, _SourceState] = {}
+        # The receivers of all groups. Switches could not tell apart two groups' streams to one endpoint.
+        self._served: set[Endpoint] = set()
+
+    # The application
 
     def announce(self, channel: Channel) -> Effects:
         if channel not in self._groups:
-            self._groups[channel] = _Group(self._next_edition())
-            yield from self._update(channel)
+            self._groups[channel] = _SourceState(next(self._editions))
+            yield from self._send_update(channel)
 
     def send(self, channel: Channel, payload: bytes) -> Effects:
-        if not (group := self._groups.get(channel)):
+        if channel not in self._groups:
             return ()
-        port = group.plan.port if group.plan else self._options.source_port
-        receivers = group.plan.endpoints if group.plan else group.rl.values()
+        port, receivers = self._streams(self._groups[channel])
         return [SendDatagram(port, *receiver, payload) for receiver in receivers]
 
     def close(self, channel: Channel) -> Effects:
         if group := self._groups.pop(channel, None):
             self._served.difference_update(group.rl.values())
-            yield from (Cancel(("receiver", channel, address)) for address in group.rl)
+            for address in group.rl:
+                yield Cancel(("receiver", channel, address))
             yield Cancel(("plan", channel))
             if contact := self._contact.get(channel.source.version):
                 yield from self._claimant.ask(channel, contact, lambda: Message(Kind.CLOSE, channel))
 
-    def on_link_up(self) -> Effects:
-        return self._claimant.ask_again()
+    def _streams(self, group: _SourceState) -> tuple[int, tuple[Endpoint, ...]]:
+        """The port that data is sent from, and the receivers that it is sent to."""
+        if group.plan:
+            return group.plan.port, group.plan.endpoints
+        return self._options.source_port, tuple(group.rl.values())
 
     def on_message(self, received: Received) -> Effects:
         match received.message.kind:
-            case Kind.JOIN | Kind.LEAVE:
-                return self._verifier.admit(received, partial(self._on_request, received))
+            case Kind.JOIN:
+                return self._verifier.admit(received, partial(self._on_join, received))
+            case Kind.LEAVE:
+                return self._verifier.admit(received, partial(self._on_leave, received))
             case Kind.PLAN:
                 return self._on_plan(received)
             case Kind.CONTACT:
@@ -76,49 +91,54 @@ class Source:
             case _:
                 return self._claimant.on_answer(received)
 
-    def _on_request(self, request: Received) -> Effects:
+    # Step 1: the receiver list
+
+    def _on_join(self, request: Received) -> Effects:
+        """A receiver joins, or refreshes its place on the RL."""
         channel, receiver = request.message.channel, Endpoint(request.sender, request.message.port)
         group = self._groups.get(channel)
-        if request.message.kind == Kind.LEAVE:
-            yield from self._remove(channel, receiver.address)
-            yield from self._verifier.answer(request, Kind.ACCEPT)
-            return
         if not group:
             return
         if group.rl.get(receiver.address) != receiver:
             if receiver in self._served or not receiver.port:
                 yield from self._verifier.refuse(request)
                 return
-            if other_port := group.rl.pop(receiver.address, None):
-                self._served.remove(other_port)
+            if with_old_port := group.rl.pop(receiver.address, None):
+                self._served.remove(with_old_port)
             group.rl[receiver.address] = receiver
             self._served.add(receiver)
-            group.edition = self._next_edition()
-            yield from self._update(channel)
-        ttl = self._options.ttl or self._options.hold
-        expire = partial(self._expire, channel, receiver.address)
-        yield Timer(("receiver", channel, receiver.address), ttl, expire, "expiry")
+            yield from self._on_rl_change(channel)
+        yield self._receiver_expiry(channel, receiver.address)
         if not request.periodic:
             yield from self._verifier.answer(request, Kind.ACCEPT)
 
-    def _expire(self, channel: Channel, address: Address, now: float) -> Effects:
-        yield Count("expired")
-        yield from self._remove(channel, address)
+    def _on_leave(self, request: Received) -> Effects:
+        yield from self._remove(request.message.channel, request.sender)
+        yield from self._verifier.answer(request, Kind.ACCEPT)
 
     def _remove(self, channel: Channel, address: Address) -> Effects:
-        """Others may be fed from its stream, so that goes on until the controller's next plan."""
-        if (group := self._groups.get(channel)) and address in group.rl:
+        """Other receivers may get copies of this one's stream, so it goes on until the next plan."""
+        group = self._groups.get(channel)
+        if group and address in group.rl:
             self._served.remove(group.rl.pop(address))
-            group.edition = self._next_edition()
             yield Cancel(("receiver", channel, address))
-            yield from self._update(channel)
+            yield from self._on_rl_change(channel)
 
-    def _update(self, channel: Channel) -> Effects:
+    def _on_rl_change(self, channel: Channel) -> Effects:
+        group = self._groups[channel]
+        group.edition = next(self._editions)
+        if not group.plan:  # the data follows the RL directly
+            yield Changed()
+        yield from self._send_update(channel)
+
+    # Steps 2 and 3: UPDATE and PLAN
+
+    def _send_update(self, channel: Channel) -> Effects:
         group = self._groups[channel]
 
         def compose() -> Message:
             rl = tuple(group.rl.values())
-            return Message(Kind.UPDATE, channel, edition=group.edition, plan=group.serial, endpoints=rl)
+            return Message(Kind.UPDATE, channel, edition=group.edition, plan=group.plan_number, endpoints=rl)
 
         if contact := self._contact.get(channel.source.version):
             group.awaits_plan = True
@@ -127,44 +147,58 @@ class Source:
     def _on_plan(self, received: Received) -> Effects:
         plan, channel = received.message, received.message.channel
         group = self._groups.get(channel)
-        if not group or plan.plan < group.serial or not self._claimant.is_genuine(received):
+        if not group or plan.plan < group.plan_number or not self._claimant.is_genuine(received):
             return
-        direct = group.parts.add(plan.plan, plan.part, plan.parts, plan.endpoints)
-        if (
-            direct is None
-            or not plan.port
-            or any(r.address.version != channel.source.version for r in direct)
-        ):
+        receivers = group.plan_parts.add(plan.plan, plan.part, plan.parts, plan.endpoints)
+        if receivers is None or not plan.port:
             return
-        switched = group.port not in (0, plan.port)
-        group.plan, group.serial, group.port = plan._replace(endpoints=direct), plan.plan, plan.port
-        yield Timer(("plan", channel), self._options.hold, partial(self._drop_plan, group), "expiry")
-        if switched:
-            yield from self._update(channel)  # the controller drains the old tree when it hears this
+        if any(receiver.address.version != channel.source.version for receiver in receivers):
+            return
+        old_streams = self._streams(group)
+        is_new_generation = group.plan_port not in (0, plan.port)
+        group.plan = plan._replace(endpoints=receivers)
+        group.plan_number, group.plan_port = plan.plan, plan.port
+        if self._streams(group) != old_streams:
+            yield Changed()
+        yield self._plan_expiry(channel, group)
+        if is_new_generation:
+            yield from self._send_update(channel)  # the controller drains the old tree when it hears this
         elif group.awaits_plan and plan.edition == group.edition:
             group.awaits_plan = False
             yield from self._claimant.refresh(channel)
 
-    def _drop_plan(self, group: _Group, now: float) -> Effects:
-        group.plan = None
-        yield Count("controller_lost")
-
     def _on_contact(self, received: Received) -> Effects:
-        message = received.message
-        answer = message._replace(kind=Kind.CONTACT_ACK, endpoints=()).signed("", received.addressee)
+        """The controller tells a host behind a legacy router at which switch it can be reached."""
+        message, own_address = received.message, received.addressee
+        ack = message._replace(kind=Kind.CONTACT_ACK, endpoints=()).signed("", own_address)
         yield Send(
-            control_frame(
-                received.addressee, received.sender, self._options.protocol, answer, received.periodic
-            )
+            control_frame(own_address, received.sender, self._options.protocol, ack, received.periodic)
         )
         contact: dict[int, Address] = {address.version: address for address, _ in message.endpoints}
-        if message.plan > self._contact_serial and len(contact) == 2 and self._claimant.is_signed(received):
-            was_known = bool(self._contact)
-            self._contact, self._contact_serial = contact, message.plan
+        if message.plan > self._contact_number and len(contact) == 2 and self._claimant.is_signed(received):
+            is_first_contact = not self._contact
+            self._contact, self._contact_number = contact, message.plan
             yield from self._claimant.ask_again(lambda channel: contact[channel.source.version])
-            for channel in () if was_known else self._groups:
-                yield from self._update(channel)
+            if is_first_contact:
+                for channel in self._groups:
+                    yield from self._send_update(channel)
 
-    def _next_edition(self) -> int:
-        self._edition += 1
-        return self._edition
+    # Expiry and recovery. `Claimant` retransmits and refreshes the UPDATE.
+
+    def on_link_up(self) -> Effects:
+        return self._claimant.ask_again()
+
+    def _receiver_expiry(self, channel: Channel, address: Address) -> Timer:
+        def expire(now: float) -> Effects:
+            yield Count("expired")
+            yield from self._remove(channel, address)
+
+        state = "subscription of", address, "to", channel
+        return Timer(("receiver", channel, address), self._options.receiver_ttl, expire, "expiry", state)
+
+    def _plan_expiry(self, channel: Channel, group: _SourceState) -> Timer:
+        def expire(now: float) -> Effects:
+            group.plan = None
+            yield Count("controller_lost")
+
+        return Timer(("plan", channel), self._options.hold, expire, "expiry", ("plan for", channel))

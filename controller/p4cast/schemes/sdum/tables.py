@@ -9,13 +9,13 @@ from p4cast.runtime.entities import Entity, Entry, Replication, entry, replicati
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.effects import Cancel, Effects, Install, Timer
+from p4cast.schemes.sdum.algorithm import ForkTree
 from p4cast.schemes.sdum.options import SdumOptions
-from p4cast.schemes.sdum.tree import Tree
 from p4cast.schemes.sdum.wire import Endpoint
 from p4cast.topology.network import Address, Network
 
-GroupTree = Tree[str, Endpoint]
-_Stream = tuple[int, Endpoint]  # the source port, and whom it is addressed to
+GroupTree = ForkTree[str, Endpoint]
+_Stream = tuple[int, Endpoint]  # the stream's source port, and the receiver that it is addressed to
 
 
 def stream_entry(source: Address, source_port: int, receiver: Endpoint, group_id: int) -> Entry:
@@ -41,11 +41,11 @@ def rule_entry(copy: int, receiver: Endpoint) -> Entry:
 
 
 class Switches:
-    """What all groups share on the switches."""
+    """What all groups share on each switch: its room for rules, and its ids for groups and copies."""
 
     def __init__(self, network: Network, options: SdumOptions) -> None:
         self.network, self.options = network, options
-        self.load: Counter[str] = Counter()
+        self.load: Counter[str] = Counter()  # the rules in each switch
         self.group_ids = {name: Ids(name) for name in network.routers}
         self.copy_ids = {name: Ids(name, 1, 0xFFFF) for name in network.routers}
         self.hosts = {address: host for host in network.hosts.values() for address in (host.ipv4, host.ipv6)}
@@ -58,21 +58,23 @@ class Switches:
 
 
 class GroupRules:
-    """One group's entries. Generations share a receiver's rule wherever they fork it at the same switch."""
+    """One group's entries. Generations that fork a receiver at the same switch share its rule."""
 
     def __init__(self, channel: Channel, switches: Switches) -> None:
         self._channel, self._switches = channel, switches
+        # By switch: the receivers that it has a rule for, and each copied stream's multicast group
         self._rules: dict[str, set[Endpoint]] = {}
         self._groups: dict[str, dict[_Stream, Replication]] = {}
-        self._spent: dict[str, dict[_Stream, Replication]] = {}  # no entry leads to these any more
+        self._unused: dict[str, dict[_Stream, Replication]] = {}  # groups whose entry has gone
 
     def fits(self, switch: str, receivers: Set[Endpoint]) -> bool:
-        """Rules that are still draining take room too."""
+        """Whether the switch has room for these receivers' rules. Rules that are draining take room too."""
         more = len(receivers - self._rules.get(switch, set()))
         return self._switches.load[switch] + more <= self._switches.options.capacity_of(switch)
 
     def install(self, trees: Mapping[int, GroupTree]) -> Effects:
-        """Make the switches hold these trees, each for the stream from its source port, and no others."""
+        """Make the switches hold these trees and no others. Each tree's key is its source port."""
+        # By switch and stream: the port of each copy id. Copy 0 is the original, which goes on unchanged.
         forks: dict[str, dict[_Stream, dict[int, int]]] = {}
         rules: dict[str, set[Endpoint]] = {}
         switches = self._switches
@@ -84,50 +86,51 @@ class GroupRules:
                     ports = forks.setdefault(fork, {}).setdefault((source_port, parent), {})
                     ports[0] = switches.port_towards(tree, parent, fork)
                     ports[self._copy_id(fork, receiver)] = switches.port_towards(tree, receiver, fork)
-        for switch in dict.fromkeys((*forks, *self._groups, *self._spent)):
+        for switch in dict.fromkeys((*forks, *self._groups, *self._unused)):
             groups = {
                 stream: replication(self._group_id(switch, stream), ((p, copy) for copy, p in ports.items()))
                 for stream, ports in forks.get(switch, {}).items()
             }
-            if groups != self._groups.get(switch, {}) or switch in self._spent:
+            if groups != self._groups.get(switch, {}) or switch in self._unused:
                 yield from self._change(switch, groups, rules.get(switch, set()), trees.keys())
 
     def _change(
-        self, switch: str, groups: dict[_Stream, Replication], rules: set[Endpoint], live: Set[int]
+        self, switch: str, groups: dict[_Stream, Replication], rules: set[Endpoint], source_ports: Set[int]
     ) -> Effects:
         old_rules = self._rules.get(switch, set())
         self._switches.load[switch] += len(rules) - len(old_rules)
         for receiver in old_rules - rules:
             self._switches.copy_ids[switch].release((self._channel, receiver))
         # A packet that has just matched a stream's entry needs the group a moment later, and would be lost
-        # without it. So while a stream flows, its group outlives its entry.
-        was_spent = self._spent.pop(switch, {})
-        spent = {}
-        for stream, group in (was_spent | self._groups.get(switch, {})).items():
-            if stream not in groups and stream[0] in live:
-                spent[stream] = group
+        # without it. So while a stream flows, its group is deleted some time after its entry.
+        were_unused = self._unused.pop(switch, {})
+        unused = {}
+        for stream, group in (were_unused | self._groups.get(switch, {})).items():
+            source_port, _ = stream
+            if stream not in groups and source_port in source_ports:
+                unused[stream] = group
             elif stream not in groups:
                 self._switches.group_ids[switch].release((self._channel, stream))
         if groups:
             self._groups[switch], self._rules[switch] = groups, rules
         elif switch in self._groups:
             del self._groups[switch], self._rules[switch]
-        if spent:
-            self._spent[switch] = spent
+        if unused:
+            self._unused[switch] = unused
         yield self._write(switch)
-        timer = "spent", self._channel, switch
-        if not spent:
+        timer = "unused", self._channel, switch
+        if not unused:
             yield Cancel(timer)
-        elif spent.keys() - was_spent.keys():
-            yield Timer(timer, self._switches.options.drain, partial(self._forget_spent, switch))
+        elif unused.keys() - were_unused.keys():
+            yield Timer(timer, self._switches.options.drain, partial(self._delete_unused, switch))
 
-    def _forget_spent(self, switch: str, now: float) -> Effects:
-        for stream in self._spent.pop(switch):
+    def _delete_unused(self, switch: str, now: float) -> Effects:
+        for stream in self._unused.pop(switch):
             self._switches.group_ids[switch].release((self._channel, stream))
         yield self._write(switch)
 
     def _write(self, switch: str) -> Install:
-        entities: list[Entity] = [*self._spent.get(switch, {}).values()]
+        entities: list[Entity] = [*self._unused.get(switch, {}).values()]
         for stream, group in self._groups.get(switch, {}).items():
             entities += group, stream_entry(self._channel.source, *stream, group.id)
         entities += (rule_entry(self._copy_id(switch, r), r) for r in sorted(self._rules.get(switch, ())))

@@ -1,6 +1,7 @@
 """SDUM's control messages. Data has no format of its own: it is plain UDP.
 
-`SdumMessage` is the scapy layer, for people. Agents use `Message`, which is the same bytes and far quicker.
+`SdumMessage` is the scapy layer, for crafting and reading packets. Agents use `Message`, which makes the same
+bytes much faster.
 """
 
 import hmac
@@ -13,11 +14,11 @@ from scapy.fields import ByteEnumField, ByteField, IntField, PacketListField, Sh
 from scapy.packet import Packet
 
 from p4cast.schemes.agent import Channel
-from p4cast.schemes.common.packets import AddressField, datagram_in, first_byte
+from p4cast.schemes.common.packets import AddressField, datagram_in
 from p4cast.schemes.common.parts import in_parts, pack_address, unpack_address
 from p4cast.topology.network import Address
 
-ENDPOINTS_A_MESSAGE = 64  # so that one fits a host's MTU
+ENDPOINTS_PER_MESSAGE = 64  # so that a message fits a host's MTU
 NO_NONCE = bytes(8)
 
 _HEADER = Struct("!BxHI8s16s16s16sIIHH")
@@ -38,7 +39,7 @@ class Kind(IntEnum):
     CONTACT_ACK = 10
 
 
-_NAMES = {kind.value: kind.name.lower() for kind in Kind}
+KIND_NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
 class SdumEndpoint(Packet):
@@ -52,7 +53,7 @@ class SdumEndpoint(Packet):
 class SdumMessage(Packet):
     name = "SDUM"
     fields_desc = [
-        ByteEnumField("kind", Kind.JOIN, _NAMES),
+        ByteEnumField("kind", Kind.JOIN, KIND_NAMES),
         ByteField("reserved", 0),
         ShortField("port", 0),
         IntField("sequence", 0),
@@ -76,22 +77,22 @@ class Endpoint(NamedTuple):
 class Message(NamedTuple):
     kind: Kind
     channel: Channel
-    port: int = 0  # in JOIN the receiver's, and in PLAN the one that the source sends from
+    port: int = 0  # in JOIN the receiver's UDP port, and in PLAN the port that the source must send from
     sequence: int = 0  # a host counts its requests, and an answer repeats the number
     nonce: bytes = NO_NONCE
-    edition: int = 0  # of the RL
+    edition: int = 0  # the source counts the changes of its receiver list
     plan: int = 0  # the controller counts its plans and contacts
     part: int = 0
     parts: int = 1
     endpoints: tuple[Endpoint, ...] = ()
 
     def split(self) -> Iterator["Message"]:
-        parts = in_parts(self.endpoints, ENDPOINTS_A_MESSAGE)
+        parts = in_parts(self.endpoints, ENDPOINTS_PER_MESSAGE)
         for part, endpoints in enumerate(parts):
             yield self._replace(part=part, parts=len(parts), endpoints=endpoints)
 
     def signed(self, key: str, host: Address) -> bytes:
-        """`host` is the one that has to prove itself: it sends the request, and gets the answer."""
+        """The bytes, with their HMAC. `host` sends the request or gets the answer, and must know the key."""
         start = self.kind, self.port, self.sequence, self.nonce, b""
         channel = map(pack_address, self.channel)
         data = bytearray(_HEADER.pack(*start, *channel, self.edition, self.plan, self.part, self.parts))
@@ -111,7 +112,7 @@ def _proof(data: bytes, key: str, host: Address) -> bytes:
 
 
 def decode(data: bytes) -> Message | None:
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in _NAMES:
+    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in KIND_NAMES:
         return None
     kind, port, sequence, nonce, _, source, group, edition, plan, part, parts = _HEADER.unpack_from(data)
     channel = Channel(unpack_address(source), unpack_address(group))
@@ -123,6 +124,8 @@ def decode(data: bytes) -> Message | None:
 
 
 class Received(NamedTuple):
+    """A message with its IP addresses. `data` holds its bytes, for checking the HMAC."""
+
     sender: Address
     addressee: Address
     periodic: bool
@@ -137,7 +140,3 @@ def read(frame: bytes, protocol: int) -> Received | None:
     if message.channel.source.version != datagram.source.version:
         return None
     return Received(datagram.source, datagram.destination, datagram.periodic, datagram.payload, message)
-
-
-def message_type(frame: bytes, protocol: int) -> str | None:
-    return _NAMES.get(first_byte(frame, protocol) or 0)

@@ -8,8 +8,8 @@ from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import membership
-from p4cast.schemes.common.headers import Legend, ip_payload
-from p4cast.schemes.sem import wire
+from p4cast.schemes.common.headers import Legend
+from p4cast.schemes.sem import describe
 from p4cast.schemes.sem.options import SemOptions
 from p4cast.schemes.sem.router import SemRouter
 
@@ -24,14 +24,10 @@ class Sem(Scheme[SemOptions]):
     state_tables = ("mft",)
 
     def message_type(self, frame: bytes) -> str | None:
-        return wire.message_type(frame, self.options.protocol) or membership.message_type(frame)
+        return describe.message_type(frame, self.options.protocol) or membership.message_type(frame)
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
-        if not (payload := ip_payload(frame, self.options.protocol)):
-            return super().headers(frame, legend)
-        data = (wire.SemData if frame[14] >> 4 == 4 else wire.SemData6)(payload)
-        own = f"SEM group {legend.address(data.group)} generation {data.generation}"
-        return [legend.outer_ip(frame), own, *legend.layers(data.payload)]
+        return describe.headers(frame, self.options.protocol, legend)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         source, address = ("source", int(group.channel.source)), ("group", int(group.channel.group))

@@ -8,7 +8,7 @@ from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.effects import Effects, Install
 from p4cast.topology.network import Address, Router
 
-_TO_HOST = 0  # as a copy's instance
+_TO_HOST = 0  # the instance of a copy for a host. Copies for routers count from 1
 
 
 def port_entries(router: Router, protocol: int) -> Iterator[Entry]:
@@ -23,12 +23,12 @@ def source_entry(channel: Channel, port: int, protocol: int, generation: int) ->
 
 
 class MftTable:
-    """One switch's. An entry's key is its channel and its generation."""
+    """Writes one switch's MFT. An entry's key is its channel and its generation."""
 
     def __init__(self, switch: str) -> None:
         self._group_ids = Ids(switch)
         self._replicating: set[tuple[Channel, int]] = set()
-        self._instances: dict[Address, int] = {}  # for good: like routes, they are the same for all groups
+        self._instances: dict[Address, int] = {}  # by router; all groups share them, and they stay
 
     def write(
         self, key: tuple[Channel, int], routers: Mapping[int, Address], hosts: Sequence[int]
@@ -37,10 +37,10 @@ class MftTable:
         channel, generation = key
         match = {"source": int(channel.source), "group": int(channel.group), "generation": generation}
         entities: list[Entity]
-        # Once it has a multicast group it keeps it, as a packet that has just matched may still need it.
+        # An entry that has a multicast group keeps it, since a packet that has just matched may need it.
         if len(routers) + len(hosts) > 1 or key in self._replicating:
             self._replicating.add(key)
-            yield from self._number(routers)
+            yield from self._give_instances(routers)
             copies = [(port, self._instances[router]) for port, router in routers.items()]
             group = replication(self._group_ids.of(key), copies + [(port, _TO_HOST) for port in hosts])
             entities = [group, entry("mft", match, "mft_replicate", copies=group.id)]
@@ -56,9 +56,10 @@ class MftTable:
         self._group_ids.release(key)
         yield Install(key)
 
-    def _number(self, routers: Mapping[int, Address]) -> Effects:
+    def _give_instances(self, routers: Mapping[int, Address]) -> Effects:
+        """A copy carries only an instance number, so egress needs a table from instances to routers."""
         for router in routers.values():
             if router not in self._instances:
                 instance = self._instances[router] = len(self._instances) + 1
-                named = entry("sem_router", {"instance": instance}, "to_router", router=int(router))
-                yield Install(("router", instance), [named])
+                router_entry = entry("sem_router", {"instance": instance}, "to_router", router=int(router))
+                yield Install(("router", instance), [router_entry])

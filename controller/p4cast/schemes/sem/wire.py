@@ -1,6 +1,7 @@
 """SEM's data header and control messages, which all follow an IP header with the protocol PROTO_SEM.
 
-The scapy layers are for people. Agents use `Message`, which is the same bytes and far quicker.
+The scapy layers are for crafting and reading packets. Agents use `Message`, which makes the same bytes much
+faster.
 """
 
 from enum import IntEnum
@@ -12,13 +13,13 @@ from scapy.layers.inet import UDP
 from scapy.packet import Packet, bind_layers
 
 from p4cast.schemes.agent import Channel
-from p4cast.schemes.common.packets import AddressField, first_byte
+from p4cast.schemes.common.packets import AddressField
 from p4cast.schemes.common.parts import pack_address, unpack_address
 from p4cast.topology.network import Address
 
 DATA = 0
 SOURCE = 0
-"""As a BRANCH's `port`: it comes from the source's side of the first router, not from an MFT entry."""
+"""A BRANCH with this `port` comes from the source's router, which sends it to itself to start a tree."""
 
 _HEADER = Struct("!B?HI16s16s16sHH")
 
@@ -32,7 +33,7 @@ class Kind(IntEnum):
     RETIRE = 6  # not in the paper: it removes the generations before `number`
 
 
-_NAMES = {kind.value: kind.name.lower() for kind in Kind}
+KIND_NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
 class _DataHeader(Packet):
@@ -61,7 +62,7 @@ bind_layers(SemData6, UDP, next_protocol=17)
 class SemMessage(Packet):
     name = "SEM"
     fields_desc = [
-        ByteEnumField("kind", Kind.JOIN, _NAMES),
+        ByteEnumField("kind", Kind.JOIN, KIND_NAMES),
         ByteField("build", 0),
         ShortField("port", SOURCE),
         IntField("number", 0),
@@ -77,10 +78,10 @@ class SemMessage(Packet):
 class Message(NamedTuple):
     kind: Kind
     channel: Channel
-    number: int  # the generation; but a leaf numbers its own JOINs and LEAVEs in sequence
-    router: Address  # the sender; but in BRANCH the previous branching router, and in LEAVE who has gone
-    port: int = SOURCE  # by which the previous branching router reaches this branch
-    build: bool = False  # a BRANCH that makes entries and wants an answer, rather than refreshing them
+    number: int  # the generation. In a leaf's own JOIN or LEAVE, the leaf's sequence number
+    router: Address  # the sender. In BRANCH the previous branching router, and in LEAVE the one that left
+    port: int = SOURCE  # the previous branching router's port towards this branch
+    build: bool = False  # True if a BRANCH makes entries and wants an answer, False if it refreshes them
     part: int = 0
     parts: int = 1
     leaves: tuple[Address, ...] = ()
@@ -94,7 +95,8 @@ class Message(NamedTuple):
 
 
 def decode(data: bytes) -> Message | None:
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % 16 or data[0] not in _NAMES:
+    """None if the bytes are no valid message, such as one that mixes IPv4 and IPv6 addresses."""
+    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % 16 or data[0] not in KIND_NAMES:
         return None
     kind, build, port, number, *packed, part, parts = _HEADER.unpack_from(data)
     packed += (data[start : start + 16] for start in range(_HEADER.size, len(data), 16))
@@ -104,7 +106,3 @@ def decode(data: bytes) -> Message | None:
     return Message(
         Kind(kind), Channel(source, group), number, router, port, build, part, parts, tuple(leaves)
     )
-
-
-def message_type(frame: bytes, protocol: int) -> str | None:
-    return _NAMES.get(first_byte(frame, protocol) or 0)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.bier.options import BierOptions
 from p4cast.schemes.common.bift import position
-from p4cast.schemes.sdum.tree import Tree
-from p4cast.schemes.sem.branching import mft_entries
+from p4cast.schemes.sdum.algorithm import ForkTree
+from p4cast.schemes.sem.algorithm import mft_entries
 from p4cast.schemes.xcast.algorithm import split
 from p4cast.studies.graph import Arc, Graph, Parents, tree_arcs
 from p4cast.studies.models.ahhm import Ahhm
@@ -74,8 +74,8 @@ def sem_entries(session: GraphGroup) -> dict[int, list[int]]:
     return mft_entries(root, hops, lambda here, leaf: hops[leaf][here])
 
 
-def sdum_tree(session: GraphGroup) -> Tree[int, int]:
-    tree: Tree[int, int] = Tree(session.root, session.graph)
+def sdum_tree(session: GraphGroup) -> ForkTree[int, int]:
+    tree: ForkTree[int, int] = ForkTree(session.root, session.graph)
     for member, leaf in zip(session.members, session.leaves, strict=True):
         tree.join(member, leaf)
     return tree

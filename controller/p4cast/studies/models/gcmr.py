@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from p4cast.schemes.gcmr.model import count_requests, find_branch
+from p4cast.schemes.gcmr.algorithm import count_requests, find_branch
 from p4cast.schemes.gcmr.options import GcmrOptions
 from p4cast.studies.graph import WORTH_ARRAYS, Arc, Graph
 from p4cast.topology.model import Link

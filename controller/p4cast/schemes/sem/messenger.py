@@ -1,4 +1,4 @@
-"""How a router's SEM messages leave it, and where its routes lead."""
+"""Sends a router's SEM messages, and looks up its unicast routes."""
 
 from collections.abc import Sequence
 
@@ -11,20 +11,21 @@ from p4cast.schemes.sem.wire import SOURCE, Message
 from p4cast.topology.network import TTL, Address
 
 
-class Post:
+class Messenger:
     def __init__(self, context: RouterContext[SemOptions]) -> None:
         self.router, self.options, self._underlay = context.router, context.options, context.underlay
-        self._ports: dict[Address, int | None] = {}
+        self._ports: dict[Address, int | None] = {}  # a cache of `port_towards`
 
-    def own(self, channel: Channel) -> Address:
+    def own_address(self, channel: Channel) -> Address:
         return self.router.address(channel.family)
 
-    def root_of(self, channel: Channel) -> Address | None:
+    def source_router_of(self, channel: Channel) -> Address | None:
         """The source's router, which speaks SEM for the source."""
         router = self._underlay.network.router_of(channel.source)
         return router.address(channel.family) if router else None
 
     def port_towards(self, address: Address) -> int | None:
+        """None if the address is this router's own, is out of reach, or is not a router's."""
         if address not in self._ports:
             router = self._underlay.network.router_of(address)
             if router is None or address not in (router.ipv4, router.ipv6):
@@ -36,20 +37,22 @@ class Post:
         self._ports.clear()
 
     def send(self, to: Address, message: Message, periodic: bool) -> Effects:
-        """As unicast. It may be to this router itself."""
+        """Send a message by unicast. The destination may be this router itself."""
         yield Send(
-            control_frame(self.own(message.channel), to, self.options.protocol, bytes(message), periodic)
+            control_frame(
+                self.own_address(message.channel), to, self.options.protocol, bytes(message), periodic
+            )
         )
 
     def send_branch(
         self, port: int, branch: Message, leaves: Sequence[Address], periodic: bool, ttl: int = TTL
     ) -> Effects:
-        """To the neighbour on a port, or from the source's side to this router itself."""
+        """Send a BRANCH to the neighbour on a port. With the port SOURCE, it goes to this router itself."""
         if ttl < 1:
             return
-        own = self.own(branch.channel)
+        own = self.own_address(branch.channel)
         to = own if port == SOURCE else self.router.ports[port].peer.address(branch.channel.family)
         parts = in_parts(leaves, self.options.leaves_per_branch)
-        for part, some in enumerate(parts):
-            data = bytes(branch._replace(part=part, parts=len(parts), leaves=some))
+        for part, part_leaves in enumerate(parts):
+            data = bytes(branch._replace(part=part, parts=len(parts), leaves=part_leaves))
             yield Send(control_frame(own, to, self.options.protocol, data, periodic, ttl), port)

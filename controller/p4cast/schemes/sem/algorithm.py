@@ -1,6 +1,7 @@
 """§III's decisions, on any graph: how a BRANCH's list is divided, and which routers hold an entry."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 RouterT = TypeVar("RouterT", bound=Hashable)
@@ -8,19 +9,21 @@ HopT = TypeVar("HopT", bound=Hashable)
 
 
 class Split(NamedTuple, Generic[RouterT, HopT]):
-    is_leaf: bool
-    onward: dict[HopT, list[RouterT]]
+    """A BRANCH's list of leaves, as one router divides it."""
+
+    is_leaf: bool  # the list names this router
+    onward: dict[HopT, list[RouterT]]  # the other leaves, by next hop
 
     @property
     def holds_entry(self) -> bool:
-        """Any other router passes the BRANCH on unchanged."""
+        """Only leaves and branching routers do. Any other router forwards the BRANCH unchanged."""
         return self.is_leaf or len(self.onward) > 1
 
 
 def split(
     here: RouterT, leaves: Iterable[RouterT], next_hop: Callable[[RouterT], HopT | None]
 ) -> Split[RouterT, HopT]:
-    """Divide the leaves by next hop. Those that have none are left out."""
+    """Divide the leaves by next hop. A leaf that has no next hop is left out."""
     is_leaf = False
     onward: dict[HopT, list[RouterT]] = {}
     for leaf in leaves:
@@ -34,12 +37,13 @@ def split(
 def mft_entries(
     root: RouterT, leaves: Iterable[RouterT], next_hop: Callable[[RouterT, RouterT], RouterT | None]
 ) -> dict[RouterT, list[RouterT]]:
-    """What a BRANCH from `root` leaves behind: each router that holds an entry, with its next branching
+    """The entries that a BRANCH from `root` makes: each router that holds one, with its next branching
     routers. `next_hop(here, leaf)` is the neighbour towards a leaf."""
     entries: dict[RouterT, list[RouterT]] = {}
+    # Each BRANCH under way: where it is, its previous branching router, and its leaves
     under_way = [(root, root, list(leaves))]
     for here, previous, listed in under_way:
-        found = split(here, listed, lambda leaf: next_hop(here, leaf))  # noqa: B023 (it is called at once)
+        found = split(here, listed, partial(next_hop, here))
         if found.holds_entry or (here == root and found.onward):
             entries[here] = []
             if here != root:

@@ -10,7 +10,7 @@ ReceiverT = TypeVar("ReceiverT", bound=Hashable)
 
 
 class Paths(Protocol[SwitchT]):
-    """The unicast routes. `distance` is only ever asked from a receiver's switch or from the source's."""
+    """The unicast routes. In `distance`, `a` is always a receiver's switch or the source's."""
 
     def distance(self, a: SwitchT, b: SwitchT, /) -> float: ...
 
@@ -20,12 +20,16 @@ class Paths(Protocol[SwitchT]):
 class Branch(NamedTuple, Generic[SwitchT, ReceiverT]):
     """The stream that is addressed to one receiver."""
 
-    parent: ReceiverT | None  # whose stream it is copied from; None when the source sends it
+    parent: ReceiverT | None  # the receiver whose stream is copied; None if the source sends this one
     path: tuple[SwitchT, ...]  # from the fork, or the source's switch; empty when there is no route
 
 
-class Tree(Generic[SwitchT, ReceiverT]):
-    """`fits(switch, receivers)` says whether a switch can hold this group's rules for all those receivers."""
+class ForkTree(Generic[SwitchT, ReceiverT]):
+    """One group's tree. A *fork* is a switch that copies one receiver's stream for another receiver.
+
+    `legacy` routers cannot fork. `fits(switch, receivers)` says whether a switch has room for this group's
+    rules for all those receivers.
+    """
 
     def __init__(
         self,
@@ -35,21 +39,22 @@ class Tree(Generic[SwitchT, ReceiverT]):
         fits: Callable[[SwitchT, Set[ReceiverT]], bool] = lambda switch, receivers: True,
     ) -> None:
         self._source, self._paths, self._legacy, self._fits = source, paths, legacy, fits
+        # Table 1's lists
         self.rl: dict[ReceiverT, SwitchT] = {}  # each receiver's switch, in the order of joining
-        self.ofsl: dict[SwitchT, ReceiverT] = {}  # the switches that may fork, and whose stream enters each
-        self.fofs: dict[ReceiverT, SwitchT] = {}
+        self.ofsl: dict[SwitchT, ReceiverT] = {}  # the switches that may fork, each with the stream it sees
+        self.fofs: dict[ReceiverT, SwitchT] = {}  # each receiver's fork switch
         self.eofs: set[SwitchT] = set()  # switches on the tree that turned out to be full
-        self.branches: dict[ReceiverT, Branch[SwitchT, ReceiverT]] = {}  # a parent before its children
+        self.branches: dict[ReceiverT, Branch[SwitchT, ReceiverT]] = {}  # parents come before children
 
     def direct(self) -> list[ReceiverT]:
-        """Those that the source sends to: the first receiver, and any for which no switch could fork."""
+        """The receivers that the source sends to: the first one, and any for which no switch could fork."""
         return [receiver for receiver, branch in self.branches.items() if branch.parent is None]
 
     def copy(self) -> Self:
-        twin = copy(self)
-        twin.rl, twin.ofsl, twin.fofs = dict(self.rl), dict(self.ofsl), dict(self.fofs)
-        twin.eofs, twin.branches = set(self.eofs), dict(self.branches)
-        return twin
+        other = copy(self)
+        other.rl, other.ofsl, other.fofs = dict(self.rl), dict(self.ofsl), dict(self.fofs)
+        other.eofs, other.branches = set(self.eofs), dict(self.branches)
+        return other
 
     def join(self, receiver: ReceiverT, switch: SwitchT) -> None:
         """Algorithm 1."""
@@ -61,8 +66,8 @@ class Tree(Generic[SwitchT, ReceiverT]):
             self._add(receiver, Branch(self.ofsl[fork], tuple(self._paths.path(fork, switch))))
 
     def leave(self, *receivers: ReceiverT) -> None:
-        """Algorithm 2: prune their branches, and find new forks for those that were fed from them. When the
-        first receiver goes, that makes the next one the first."""
+        """Algorithm 2: prune these receivers' branches, and find new forks for the receivers that got copies
+        of their streams. If the first receiver leaves, the next one becomes the first."""
         cut, branches = set(receivers), self.branches
         self.branches, self.ofsl, self.fofs, self.eofs = {}, {}, {}, set()
         for receiver, branch in branches.items():
@@ -77,11 +82,12 @@ class Tree(Generic[SwitchT, ReceiverT]):
                 self.join(receiver, switch)
 
     def _choose_fork(self, receiver: ReceiverT, switch: SwitchT) -> SwitchT | None:
-        """Equation 1, then equation 2, and then the switch that has been on the tree longest."""
+        """The switch nearest to the receiver (equation 1) that has room. A tie goes to the switch nearest to
+        the source (equation 2), and then to the one that has been on the tree longest."""
         distance = self._paths.distance
         ranks = {ofs: (distance(switch, ofs), distance(self._source, ofs)) for ofs in self.ofsl}
-        for ofs in sorted(ranks, key=ranks.__getitem__):
-            if ranks[ofs][0] == inf:
+        for ofs in sorted(ranks, key=lambda ofs: ranks[ofs]):
+            if ranks[ofs][0] == inf:  # this switch and all later ones are out of reach
                 break
             if self._fits(ofs, {receiver, *(other for other, fork in self.fofs.items() if fork == ofs)}):
                 self.eofs.discard(ofs)
@@ -91,9 +97,11 @@ class Tree(Generic[SwitchT, ReceiverT]):
 
     def _add(self, receiver: ReceiverT, branch: Branch[SwitchT, ReceiverT]) -> None:
         self.branches[receiver] = branch
+        switches = branch.path
         if branch.parent is not None:
             self.fofs[receiver] = branch.path[0]
-        # A copy is made after its fork's look-up, so that switch cannot copy it again.
-        for switch in branch.path[branch.parent is not None :]:
+            # The fork makes the copy after its table look-up, so it cannot copy that copy again.
+            switches = branch.path[1:]
+        for switch in switches:
             if switch not in self._legacy:
                 self.ofsl.setdefault(switch, receiver)

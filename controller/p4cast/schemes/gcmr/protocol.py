@@ -1,0 +1,192 @@
+"""The paper's steps, as one router takes them for one (S,G).
+
+1. A host sends J. If its router is not on the tree, the router searches with R (§3.2, `search.py`).
+2. The A messages that come back name the cheapest branch, and J follows them to the tree.
+3. S confirms the J, and from then on keeps the branch alive. D removes the branch (§4.2, `tree_node.py`).
+4. A router that misses a neighbour's S reports that to the source's router, which starts a repair
+   (§3.3, `repair.py`).
+
+The paper says nothing about lost messages. What this router repeats, and when, is in `recovery.py`.
+"""
+
+from collections.abc import Callable, Iterator
+
+from p4cast.schemes.agent import Channel
+from p4cast.schemes.effects import Count, Effects, Note
+from p4cast.schemes.gcmr import describe
+from p4cast.schemes.gcmr.algorithm import Distance
+from p4cast.schemes.gcmr.flood import EchoFlood, Visit
+from p4cast.schemes.gcmr.flood_table import FloodTable
+from p4cast.schemes.gcmr.neighbours import Neighbours
+from p4cast.schemes.gcmr.recovery import RepairQueue, SearchTimer
+from p4cast.schemes.gcmr.repair import Repair
+from p4cast.schemes.gcmr.search import Search
+from p4cast.schemes.gcmr.tree_node import TreeNode
+from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, MOVE, PROBE, SOURCE, Kind, Message, Stage
+
+
+class ChannelProtocol:
+    """`serials` numbers this router's searches and repairs. `on_empty` is called when no state is left."""
+
+    def __init__(
+        self, neighbours: Neighbours, channel: Channel, serials: Iterator[int], on_empty: Callable[[], None]
+    ) -> None:
+        self._neighbours, self._options, self._channel = neighbours, neighbours.options, channel
+        self._on_empty = on_empty
+        self._source_port = neighbours.source_port(channel)
+        self._is_searching = False  # a search that this router started is under way
+        self.tree = TreeNode(neighbours, channel, self._on_tree_change, self._on_silent_child)
+        self.floods = FloodTable(self.tree, serials, self._report_failure, self._check_empty)
+        self._next_search = SearchTimer(channel, self._options, self._search_again)
+        self._repairs = RepairQueue(channel, self._options, self._report_failure, self._check_empty)
+
+    @property
+    def waves(self) -> FloodTable:
+        """The earlier name of `floods`."""
+        return self.floods
+
+    def on_host_message(self, now: float, port: int, message: Message, periodic: bool) -> Effects:
+        """§3.4: hosts send J, D and S themselves. The source sets a flag in its messages."""
+        from_source = port == self._source_port
+        if from_source != bool(message.flags & SOURCE):
+            yield Count("not_the_source")
+        elif message.kind == Kind.DETACH and port == self.tree.upstream:
+            yield from self.tree.on_source_gone(now)
+        elif message.kind == Kind.DETACH:
+            yield from self.tree.remove_child(now, port)
+        elif message.kind in (Kind.JOIN, Kind.KEEPALIVE):
+            if from_source:
+                yield from self.tree.on_source(now, port)
+            else:
+                yield from self.tree.on_keepalive_up(now, port, connected=True)
+            if message.kind == Kind.JOIN:
+                yield self._neighbours.send(port, self.tree.keepalive_for_host(), periodic)
+        self._check_empty()
+
+    def on_router_message(self, now: float, port: int, message: Message, periodic: bool) -> Effects:
+        flood = self.floods.find(message)
+        match message.kind, message.stage:
+            case Kind.REQUEST, Stage.LOCAL | Stage.GLOBAL if not isinstance(flood, Repair):
+                search = flood or self.floods.add_search(message, periodic)
+                yield from search.on_question(now, port, message)
+            case Kind.REQUEST | Kind.ANSWER, Stage.OFFER | Stage.COMMIT if not isinstance(flood, Search):
+                repair = flood or self.floods.add_repair(message)
+                yield from repair.on_question(now, port, message)
+            case Kind.ANSWER | Kind.ACK, _ if flood:
+                yield from flood.on_answer(now, port, message)
+            case Kind.JOIN, _:
+                yield from self._on_join(now, port, message, flood)
+            case Kind.KEEPALIVE, _ if message.flags & DOWN:
+                yield from self.tree.on_keepalive_down(now, port, message)
+            case Kind.KEEPALIVE, _:
+                yield from self.tree.on_keepalive_up(now, port, bool(message.flags & CONNECTED))
+            case Kind.DETACH, _:
+                yield from self.tree.remove_child(now, port)
+            case Kind.REQUEST, Stage.REPORT if message.distance.hops > len(self.tree.path):
+                yield from self._report_failure(now, failed_link=message.routers[:2])
+        self._check_empty()
+
+    # Searching (§3.2)
+
+    def _on_tree_change(self, now: float) -> Effects:
+        if self.tree.has_members_but_no_branch or self.tree.has_lost_upstream:
+            yield from self._look_for_tree(now)
+        else:
+            yield from self._next_search.cancel()
+            yield from self._reoptimise(now)
+        self._check_empty()
+
+    def _look_for_tree(self, now: float) -> Effects:
+        if self._source_port is not None:
+            # The tree would start at this router, so no search can find it.
+            if self.tree.has_members_but_no_branch:
+                yield self._source_not_found()
+        elif not (self._is_searching or self._next_search.is_running or self.tree.pending_joins):
+            if self.tree.has_lost_upstream:
+                yield self._next_search.wait_for_repair()
+            else:
+                yield from self._search(now)
+
+    def _reoptimise(self, now: float) -> Effects:
+        """A leave has made the spur longer, so another branch may now be cheaper."""
+        if self.tree.spur_grew and not self._is_searching:
+            self.tree.spur_grew = False
+            if self.tree.is_joined and not self.tree.only_relays:
+                yield from self._search(now, MOVE)
+
+    def _search_again(self, now: float, periodic: bool) -> Effects:
+        """A router that has been cut off does not join what it finds. Its PROBE asks for a repair."""
+        if not self.tree.pending_joins:
+            yield from self._search(now, PROBE if self.tree.path else 0, periodic)
+
+    def _search(self, now: float, flags: int = 0, periodic: bool = False) -> Effects:
+        request = self.floods.new_request(now)._replace(flags=flags)
+        if flags & MOVE:
+            request = request._replace(bound=self.tree.spur, routers=self.tree.spur_relays())
+        search = self.floods.add_search(request, periodic)
+        search.on_end = self._on_search_end
+        self._is_searching = True
+        yield from search.begin(now, Stage.GLOBAL if flags & PROBE else Stage.LOCAL)
+
+    def _on_search_end(self, now: float, search: Search, visit: Visit) -> Effects:
+        self._is_searching = False
+        self.floods.record_duration(now)
+        tree, flags, first_hop = self.tree, search.request.flags, search.best_hop(visit)
+        if flags & MOVE:
+            if first_hop and tree.is_joined and tree.spur == search.request.bound:
+                yield Count("branch_moved")
+                yield from tree.send_join(now, *first_hop)
+        elif tree.downstream and not tree.is_joined:
+            if first_hop and not flags & PROBE:
+                yield from tree.send_join(now, *first_hop)
+            else:
+                if not first_hop:
+                    yield self._source_not_found()
+                yield self._next_search.after_refresh()
+        yield from self._on_tree_change(now)
+
+    def _source_not_found(self) -> Note:
+        return describe.source_not_found(self._channel, self._options, is_first_join=not self.tree.path)
+
+    # Joining
+
+    def _on_join(self, now: float, port: int, join: Message, flood: EchoFlood | None) -> Effects:
+        """J follows the answers. It ends at the first router on the tree, unless it moves a branch."""
+        tree = self.tree
+        if flood and (next_hop := flood.next_hop(port, join)):
+            # A branch moves only once, so that a repeated J does not travel its whole length again.
+            moves_branch = join.flags & MOVE and not flood.has_sent_join and not tree.is_root
+            if moves_branch or not tree.is_joined:
+                flood.has_sent_join = True
+                yield from tree.send_join(now, *next_hop)
+        if tree.is_joined or tree.pending_joins:
+            yield from tree.add_child(now, port)
+
+    # Repairing (§3.3)
+
+    def _on_silent_child(self, now: float, port: int) -> Effects:
+        return self._report_failure(now, failed_link=(self._neighbours.own, self._neighbours.routers[port]))
+
+    def _report_failure(self, now: float, failed_link: tuple[int, ...] = ()) -> Effects:
+        """R goes up the tree to the source's router, which starts the repair."""
+        tree = self.tree
+        if tree.is_root:
+            if self._repairs.start_or_queue():
+                repair = self.floods.add_repair(self.floods.new_request(now)._replace(routers=failed_link))
+                repair.on_end = self._on_repair_end
+                yield Count("repairs")
+                yield from repair.begin(now, Stage.OFFER)
+        elif tree.is_joined and tree.upstream is not None:
+            # A router takes a report only from a router that is deeper in the tree, so R cannot loop.
+            depth = Distance(0, len(tree.path))
+            report = Message(
+                Kind.REQUEST, self._channel, 0, Stage.REPORT, distance=depth, routers=failed_link
+            )
+            yield self._neighbours.send(tree.upstream, report)
+
+    def _on_repair_end(self, now: float) -> Effects:
+        yield self._repairs.finish(duration=self.floods.record_duration(now))
+
+    def _check_empty(self) -> None:
+        if self.tree.is_empty and not self.floods and not self._repairs.is_busy:
+            self._on_empty()

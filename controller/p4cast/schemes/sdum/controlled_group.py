@@ -1,0 +1,169 @@
+"""The controller's state for one group: its receiver list (RL), and the generations of its tree.
+
+A change that moves no receiver, such as a join, is made in the tree that is in use. Any other change makes a
+new generation of the tree, which matches another source port:
+
+1. The controller installs the new generation beside the old one.
+2. It sends the source a PLAN with the new port. The source switches to it, and confirms with an UPDATE.
+3. The old generation drains: it serves the packets that are still under way. Then it is deleted.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from p4cast.schemes.agent import Channel, Underlay
+from p4cast.schemes.common.parts import Parts
+from p4cast.schemes.effects import Cancel, Effects, Timer
+from p4cast.schemes.sdum.algorithm import ForkTree
+from p4cast.schemes.sdum.options import GENERATIONS
+from p4cast.schemes.sdum.tables import GroupRules, GroupTree, Switches
+from p4cast.schemes.sdum.wire import Endpoint, Kind, Message
+
+
+class ControlledGroup:
+    """`serials` numbers the plans of all groups. `announce` sends a plan that no UPDATE asked for."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        underlay: Underlay,
+        switches: Switches,
+        serials: Iterator[int],
+        announce: Callable[["ControlledGroup"], Effects],
+    ) -> None:
+        self.channel = channel
+        self.source = switches.hosts[channel.source]
+        self._underlay, self._switches, self._options = underlay, switches, switches.options
+        self._serials, self._announce = serials, announce
+        self._rules = GroupRules(channel, switches)
+        self._parts: Parts[Endpoint] = Parts()
+        self._rl: dict[Endpoint, str] = {}  # each receiver's switch
+        self._edition = 0  # the source's number for this RL
+        self._must_regrow = False  # the next tree is grown from nothing, and not from the tree in use
+        self._generation = 0  # the generation in use
+        self._trees = {0: self._empty_tree()}  # by generation, including those that are not yet deleted
+        # The generations that the source may still be using, each with the plan that replaces it.
+        self._replaced_by: dict[int, int] = {}
+        self.plan = Message(Kind.PLAN, channel, self._port(0), plan=next(serials))
+
+    @property
+    def tree(self) -> GroupTree:
+        return self._trees[self._generation]
+
+    @property
+    def has_rl(self) -> bool:
+        """Whether all parts of the source's list have come. Until then the source gets no plan."""
+        return self._edition > 0
+
+    # Events
+
+    def on_update(self, update: Message) -> Effects:
+        """An UPDATE holds the source's RL, and the number of the plan that the source follows."""
+        for generation, plan in list(self._replaced_by.items()):
+            if plan <= update.plan:
+                yield from self._drain(generation)
+        if update.edition <= self._edition:
+            return
+        receivers = self._parts.add(update.edition, update.part, update.parts, update.endpoints)
+        if receivers is not None:
+            hosts, version = self._switches.hosts, self.channel.source.version
+            self._rl = {
+                receiver: hosts[receiver.address].switch
+                for receiver in receivers
+                if receiver.address in hosts and receiver.address.version == version
+            }
+            self._edition = update.edition
+            yield from self._update_tree()
+
+    def on_routes(self) -> Effects:
+        self._must_regrow = True
+        return self._update_tree_and_announce()
+
+    def end(self) -> Effects:
+        """The source has closed the group or has fallen silent, so all generations drain."""
+        self._rl, self._edition = {}, 0
+        for generation in (*self._replaced_by, self._generation):
+            yield from self._drain(generation)
+
+    def resume(self) -> Effects:
+        """The source has been heard. If `end` had begun to drain the tree in use, that stops."""
+        yield Cancel(("drain", self.channel, self._generation))
+
+    # The tree (§4.2)
+
+    def _next_tree(self) -> GroupTree:
+        if self._must_regrow:
+            return self._add_receivers(self._empty_tree())
+        tree = self.tree.copy()
+        if departed := [receiver for receiver in tree.rl if receiver not in self._rl]:
+            tree.leave(*departed)
+        return self._add_receivers(tree)
+
+    def _add_receivers(self, tree: GroupTree) -> GroupTree:
+        for receiver, switch in self._rl.items():
+            if receiver not in tree.rl:
+                tree.join(receiver, switch)
+        return tree
+
+    def _empty_tree(self) -> GroupTree:
+        legacy = frozenset(self._options.legacy)
+        return ForkTree(self.source.switch, self._underlay.routes, legacy, self._rules.fits)
+
+    # Generations
+
+    def _update_tree(self) -> Effects:
+        """Install the tree for the present RL and routes, and work out the source's plan."""
+        tree = self._next_tree()
+        moves_a_receiver = any(
+            receiver in tree.branches and tree.branches[receiver] != branch
+            for receiver, branch in self.tree.branches.items()
+        )
+        if moves_a_receiver:
+            oldest_generation = min(self._trees)
+            if self._generation + 1 - oldest_generation >= GENERATIONS:
+                return  # the next source port is still in use; `_delete` will try again
+            self._generation += 1
+        self._must_regrow = False
+        self._trees[self._generation] = tree
+        plan = self.plan._replace(
+            port=self._port(self._generation), edition=self._edition, endpoints=tuple(tree.direct())
+        )
+        if plan != self.plan:
+            self.plan = plan._replace(plan=next(self._serials))
+        if moves_a_receiver:
+            self._replaced_by[self._generation - 1] = self.plan.plan
+        yield from self._install()
+
+    def _update_tree_and_announce(self) -> Effects:
+        """For a change that no UPDATE caused, and that therefore has no answer to carry the plan."""
+        if not self.has_rl:
+            return
+        old_plan = self.plan
+        yield from self._update_tree()
+        if self.plan != old_plan:
+            yield from self._announce(self)
+
+    def _drain(self, generation: int) -> Effects:
+        self._replaced_by.pop(generation, None)
+        has_forks = bool(self._trees[generation].fofs)
+        delay = self._options.drain if has_forks else 0
+        yield Timer(("drain", self.channel, generation), delay, partial(self._delete, generation))
+
+    def _delete(self, generation: int, now: float) -> Effects:
+        if generation == self._generation:
+            self._trees[generation] = self._empty_tree()
+        else:
+            del self._trees[generation]
+        yield from self._install()
+        # The switches now have more room for rules. With a new tree the source may need fewer streams.
+        streams = len(self.tree.direct())
+        if streams > 1 and len(self._add_receivers(self._empty_tree()).direct()) < streams:
+            self._must_regrow = True
+        yield from self._update_tree_and_announce()
+
+    def _install(self) -> Effects:
+        return self._rules.install({self._port(generation): tree for generation, tree in self._trees.items()})
+
+    def _port(self, generation: int) -> int:
+        """A generation's source port. The first port of the range is for streams that no switch copies."""
+        return self._options.source_port + 1 + generation % GENERATIONS

@@ -1,0 +1,19 @@
+"""SEM in words: the names of its messages, and a data packet's headers for `p4cast trace`."""
+
+from p4cast.schemes.common.headers import Legend, ip_payload, scapy_headers
+from p4cast.schemes.common.packets import first_byte
+from p4cast.schemes.sem.wire import KIND_NAMES, SemData, SemData6
+
+
+def message_type(frame: bytes, protocol: int) -> str | None:
+    return KIND_NAMES.get(first_byte(frame, protocol) or 0)
+
+
+def headers(frame: bytes, protocol: int, legend: Legend) -> list[str]:
+    payload = ip_payload(frame, protocol)
+    if not payload:  # on a host's link, data is plain IP multicast
+        return scapy_headers(frame, legend)
+    ip_version = frame[14] >> 4
+    data = SemData(payload) if ip_version == 4 else SemData6(payload)
+    sem_header = f"SEM group {legend.address(data.group)} generation {data.generation}"
+    return [legend.outer_ip(frame), sem_header, *legend.layers(data.payload)]
