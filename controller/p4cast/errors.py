@@ -20,6 +20,18 @@ class InputError(P4castError):
     exit_status = 2
 
 
+class LocatedError(InputError):
+    """A fault at a known place in the input. The message is the place and then the cause."""
+
+    def __init__(self, place: str, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place = place
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}"
+
+
 class MachineError(P4castError):
     """This machine lacks something that the command needs."""
 

@@ -7,10 +7,14 @@ def catalogue() -> None:
     from p4cast.render.tables import new_table, text_column
     from p4cast.resources import SCENARIOS
     from p4cast.scenario.load import load_scenario
-    from p4cast.schemes.registry import scheme_class, scheme_names
+    from p4cast.schemes.registry import broken_schemes, scheme_class, scheme_names
 
+    broken = broken_schemes()
     sections = {
-        "Schemes": {name: scheme_class(name).summary for name in scheme_names()},
+        "Schemes": {
+            name: f"broken: {broken[name]}" if name in broken else str(scheme_class(name).summary)
+            for name in scheme_names()
+        },
         "Scenarios": {
             path.stem: load_scenario(path).description for path in sorted(SCENARIOS.glob("*.yaml"))
         },

@@ -23,9 +23,13 @@ def compare(
     from p4cast.report.comparison import Comparison
     from p4cast.report.run import write_report
     from p4cast.scenario.load import load_scenario
-    from p4cast.schemes.registry import require_scheme, scheme_names
+    from p4cast.schemes.registry import require_scheme
 
-    names = scheme_names() if schemes is None else list(dict.fromkeys(map(str.strip, schemes.split(","))))
+    names = (
+        terminal.usable_schemes()
+        if schemes is None
+        else list(dict.fromkeys(map(str.strip, schemes.split(","))))
+    )
     for name in names:
         require_scheme(name)
     loaded = load_scenario(scenario, topology=topology, seed=seed)

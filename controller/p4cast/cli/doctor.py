@@ -15,6 +15,7 @@ def doctor() -> None:
 
     from p4cast.cli.terminal import console
     from p4cast.engines.choice import choose_engine
+    from p4cast.schemes.registry import broken_schemes
 
     out = console()
     out.print(_heading(), end="\n\n")
@@ -23,6 +24,8 @@ def doctor() -> None:
         # Never wrapped here, so that a command or an address can be copied whole.
         line = Text.assemble((f"{name:9}", "bold"), state, "  ", text.replace("\n", "\n" + " " * 18))
         out.print(line, soft_wrap=True)
+    for error in broken_schemes().values():
+        out.print(Text.assemble(("scheme   ", "bold"), ("broken ", "red"), f"  {error}"), soft_wrap=True)
     out.print(f"\nRuns take the {choose_engine('auto', switches=1).name} engine unless you name another.")
 
 

@@ -41,14 +41,13 @@ def latency(
     from p4cast.render.console import console, progress_bar
     from p4cast.render.folder import OutputFolder
     from p4cast.scenario.model import MIN_PAYLOAD
-    from p4cast.schemes.registry import scheme_names
 
     if not 1 <= packets <= MAX_PACKETS:
         raise InputError(f"--packets must be from 1 to {MAX_PACKETS:,}, not {packets:,}")
     if size < MIN_PAYLOAD:
         raise InputError(f"--size must be at least {MIN_PAYLOAD} bytes, not {size:,}")
     settings = plan.Settings(packets, _seconds(interval), size, seed)
-    schemes = scheme_names() if scheme == "all" else _names(scheme)
+    schemes = terminal.usable_schemes() if scheme == "all" else _names(scheme)
     trials = [trial for name in schemes for trial in (plan.sweep_trials if sweep else plan.role_trials)(name)]
     if cases is not None:
         trials = plan.only(trials, _names(cases))

@@ -21,8 +21,8 @@ def shell(
 ) -> None:
     """Bring a scenario's network up, and open Mininet's prompt on it."""
     from p4cast.cli import terminal
-    from p4cast.engines.choice import choose_engine
-    from p4cast.errors import MachineError, RunError
+    from p4cast.engines.choice import NoRealHosts, choose_engine
+    from p4cast.errors import RunError
     from p4cast.lab.lab import plan
     from p4cast.lab.runner import with_lab
     from p4cast.report.run import write_report
@@ -32,8 +32,8 @@ def shell(
     plan(loaded)
     try:
         engine = choose_engine(engine, switches=len(loaded.topology.switches), runs_commands=True).name
-    except MachineError as error:
-        raise MachineError(str(error).replace("`exec` steps", "commands at a prompt")) from None
+    except NoRealHosts as error:
+        raise NoRealHosts(error.missing, "commands at a prompt") from None
     if out:
         terminal.prepare_folder(out)
     terminal.announce(loaded, engine)

@@ -1,6 +1,7 @@
 """The terminal's side of a run: the opening lines, the progress bar, and what was saved."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ from p4cast.render.console import progress_bar as plain_progress_bar
 from p4cast.render.folder import OutputFolder
 from p4cast.render.text import plain
 from p4cast.scenario.model import Scenario, SendStep
+from p4cast.schemes.registry import broken_schemes, scheme_names
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 
@@ -83,3 +85,11 @@ def progress_bar(scenario: Scenario, prefix: str = "") -> Iterator[Callable[[Pro
     packets = sum(step.packets for step in steps if isinstance(step, SendStep))
     with plain_progress_bar(packets + step_weight * (len(steps) + 1), f"{prefix}start") as show:
         yield lambda now: show(prefix + now.text, now.packets + step_weight * now.steps)
+
+
+def usable_schemes() -> list[str]:
+    """The schemes for a command that takes all of them. A broken plug-in is left out, with a warning."""
+    broken = broken_schemes()
+    for error in broken.values():
+        print(f"Left out: {error}", file=sys.stderr)
+    return [name for name in scheme_names() if name not in broken]

@@ -20,6 +20,23 @@ class Choice(NamedTuple):
     reason: str  # why `auto` took it; empty when it was asked for
 
 
+class NoRealHosts(MachineError):
+    """Commands are to run on hosts, but the engine is `virtual`, or the machine lacks what Mininet needs."""
+
+    def __init__(self, missing: str | None = None, commands: str = "`exec` steps") -> None:
+        super().__init__(missing, commands)
+        self.missing = missing
+        self.commands = commands
+
+    def __str__(self) -> str:
+        if self.missing:
+            return f"{self.commands} need the mininet or the bmv2 engine, and {self.missing}"
+        other = "mininet" if machine.bmv2_lack() else "bmv2"
+        return (
+            f"the virtual engine has no real hosts, so it cannot run {self.commands}. Use --engine {other}."
+        )
+
+
 def engine_class(name: str) -> type[Engine]:
     module, _, attribute = ENGINES[name].partition(":")
     found: type[Engine] = getattr(import_module(module), attribute)
@@ -49,10 +66,7 @@ def choose_engine(name: str, *, switches: int, runs_commands: bool = False) -> C
         raise InputError(f'no engine "{name}"{suggestion(name, ["auto", *ENGINES])}')
     _check_size(name, switches)
     if runs_commands and name == "virtual":
-        raise MachineError(
-            "the virtual engine has no real hosts, so it cannot run `exec` steps. "
-            f"Use --engine {'mininet' if machine.bmv2_lack() else 'bmv2'}."
-        )
+        raise NoRealHosts()
     if missing := lack(name):
         raise MachineError(f"the {name} engine cannot run here: {missing}")
     return Choice(name, "")
@@ -69,7 +83,7 @@ def _best(switches: int, runs_commands: bool) -> Choice:
     if not runs_commands:
         return Choice("virtual", f"{cause}; see `p4cast doctor`")
     if missing := lack("mininet"):
-        raise MachineError(f"`exec` steps need the mininet or the bmv2 engine, and {missing}")
+        raise NoRealHosts(missing)
     return Choice("mininet", f"`exec` steps need real hosts, and {cause}")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from p4cast.errors import InputError
+from p4cast.errors import InputError, LocatedError
 from p4cast.files.limits import MAX_BYTES, MAX_BYTES_TEXT, MAX_DEPTH, MAX_ITEMS, TOO_DEEP
 from p4cast.files.text import Text, quoted
 
@@ -51,7 +51,7 @@ class Place:
         return f"Place({self})"
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self}: {message}")
+        return LocatedError(str(self), message)
 
 
 def parse_document(text: Text) -> Any:

@@ -6,15 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     ValidationError,
     WithJsonSchema,
     model_validator,
 )
-from pydantic_core import ErrorDetails
+from pydantic_core import CoreSchema, ErrorDetails
 
 from p4cast.errors import suggestion
 from p4cast.files import units
@@ -68,6 +70,21 @@ def _distinct(value: Any) -> Any:
     return value
 
 
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"must be at least 0, not {quoted(value)}")
+    return value
+
+
+class _NumberOrText:
+    """In the JSON Schema, lets a number be text with a unit. Unlike QUANTITY, it keeps the field's bounds."""
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {**handler(schema), "type": ["number", "string"]}
+
+
 NAME_SCHEMA = {"type": ["string", "number", "boolean"]}  # an editor takes the names 1 and no for these
 QUANTITY = WithJsonSchema({"type": ["number", "string"]})
 FIRST_FAULT = Field(fail_fast=True)  # a list of every fault in a large file is many times its size
@@ -76,7 +93,8 @@ DISTINCT_NAMES = BeforeValidator(_distinct)
 Name = Annotated[str, BeforeValidator(name), WithJsonSchema(NAME_SCHEMA)]
 Pair = Annotated[tuple[Name, Name], BeforeValidator(two)]
 Number = Annotated[float, BeforeValidator(units.number)]
-Seconds = Annotated[float, Field(ge=0), BeforeValidator(units.seconds), QUANTITY]
+# A bound in this type would replace the one that a field gives, so a function checks the sign.
+Seconds = Annotated[float, AfterValidator(_not_negative), BeforeValidator(units.seconds), _NumberOrText()]
 WHOLE = BeforeValidator(units.integer)
 
 

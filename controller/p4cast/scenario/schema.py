@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from pydantic import PydanticUserError
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from p4cast import resources
-from p4cast.errors import MachineError
 from p4cast.files.shipped import shipped_names
 from p4cast.scenario.spec import ScenarioSpec
-from p4cast.schemes.registry import scheme_class, scheme_names
+from p4cast.schemes.registry import BrokenScheme, scheme_class, scheme_names
 from p4cast.topology.generators import EXAMPLES
 
 
@@ -47,9 +47,10 @@ def scenario_schema() -> dict[str, Any]:
 
 def _options(scheme: str, definitions: dict[str, Any]) -> dict[str, Any]:
     try:
-        model = scheme_class(scheme).Options
-    except MachineError:  # one scheme that does not load need not cost the user the others' completion
+        schema = scheme_class(scheme).Options.model_json_schema(
+            ref_template=f"#/$defs/{scheme}.{{model}}", schema_generator=_Generator
+        )
+    except (BrokenScheme, PydanticUserError):  # a plug-in without a schema must not hide the others' options
         return {"type": "object"}
-    schema = model.model_json_schema(ref_template=f"#/$defs/{scheme}.{{model}}", schema_generator=_Generator)
     definitions |= {f"{scheme}.{name}": value for name, value in schema.pop("$defs", {}).items()}
     return schema | {"title": f"Options of {scheme}"}

@@ -32,7 +32,7 @@ class Scheme(ABC, Generic[OptionsT]):
     """Subclass this, and register the class under the `p4cast.schemes` entry point."""
 
     name: ClassVar[str]
-    summary: ClassVar[str]  # one line, for lists and reports
+    summary: ClassVar[str] = ""  # one line, for lists and reports
     program: ClassVar[Path]  # the P4 source
 
     Options: ClassVar[type[_Options]] = _Options

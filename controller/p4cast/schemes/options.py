@@ -1,4 +1,7 @@
-"""The options that every scheme has. A scheme subclasses them to add its own."""
+"""The options that every scheme has. A scheme subclasses them to add its own.
+
+An option of the type `Seconds` takes a number of seconds, or a time with its unit, such as `500 ms`.
+"""
 
 from collections.abc import Iterable
 from typing import Self
@@ -6,6 +9,9 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from p4cast.errors import InputError, suggestion
+from p4cast.files.spec import Seconds
+
+__all__ = ["OptionError", "Options", "Seconds", "require_known"]
 
 
 class Options(BaseModel):
@@ -13,9 +19,9 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    refresh: float = Field(1.0, ge=0.01, le=3600, description="Seconds between refreshes of soft state")
-    hold: float = Field(3.5, ge=0.02, le=14400, description="Seconds after which unrefreshed state expires")
-    retry: float = Field(
+    refresh: Seconds = Field(1.0, ge=0.01, le=3600, description="Seconds between refreshes of soft state")
+    hold: Seconds = Field(3.5, ge=0.02, le=14400, description="Seconds after which unrefreshed state expires")
+    retry: Seconds = Field(
         0.25, ge=0.001, le=60, description="Seconds before an unanswered message is repeated"
     )
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from p4cast.errors import P4castError
 from p4cast.schemes.registry import scheme_class, scheme_names
 
 
@@ -14,7 +13,7 @@ def layers(scheme: str) -> dict[str, Any]:
     number, this scheme's is the one."""
     found: dict[str, Any] = {}
     for name in dict.fromkeys([scheme, *scheme_names()]):
-        with suppress(ImportError, P4castError):  # it has no wire format, or is somebody's work in progress
+        with suppress(Exception):  # the scheme has no `wire` module, or is a broken plug-in
             wire = import_module(f"{sys.modules[scheme_class(name).__module__].__package__}.wire")
             for word, value in vars(wire).items():
                 if not word.startswith("_") and getattr(value, "__module__", None) == wire.__name__:

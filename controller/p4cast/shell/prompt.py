@@ -12,7 +12,7 @@ from typing import TypeVar
 from mininet.log import setLogLevel
 from rich.console import RenderableType
 
-from p4cast.errors import InputError, RunError
+from p4cast.errors import InputError, LocatedError, RunError
 from p4cast.files.spec import unknown
 from p4cast.lab.groups import check_payload
 from p4cast.lab.lab import Lab
@@ -192,8 +192,8 @@ class Prompt(NodePrompt):
         data = step_data(kind, line, self.lab.scenario, self.aliases)
         try:
             step = parse_step(data, self.lab.scenario, self.taken)
-        except InputError as error:
-            raise InputError(str(error).removeprefix("step: ")) from None
+        except LocatedError as error:  # what was typed at the prompt needs no place
+            raise InputError(error.cause) from None
         if isinstance(step, SendStep):
             check_payload(step, self.lab.groups[step.group], self.lab.scheme, "send")
         elif isinstance(step, Replay):

@@ -10,14 +10,14 @@ from p4cast.runtime.entities import Entry, WriteError
 from p4cast.switch.compiler.passes import Compiled, Pass, compile_pass
 from p4cast.switch.errors import Unsupported
 from p4cast.switch.p4info import table_limits
-from p4cast.switch.program import Program
+from p4cast.switch.program import ProgramIndex
 from p4cast.switch.schema import Rule
 
 MAX_SHARED_RULES = 250_000
 
 
 class Pipeline:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: ProgramIndex) -> None:
         self.program = program
         self._compiled: dict[tuple[Pass, bool, bool], Compiled] = {}
         # By the id of the entry, which the rule keeps alive. Hashing an entry costs more than inserting it.
@@ -32,7 +32,7 @@ class Pipeline:
         the reverse, or that names a @defaultonly action.
         """
         with _reading():
-            pipeline = Pipeline(Program(json.loads(text), table_limits(p4info)))
+            pipeline = Pipeline(ProgramIndex(json.loads(text), table_limits(p4info)))
         pipeline.compiled(Pass.ARRIVAL, clocked=clocked)
         return pipeline
 

@@ -19,7 +19,7 @@ class Array(NamedTuple):
     json: Json
 
 
-class Program:
+class ProgramIndex:
     def __init__(self, json: Json, limits: dict[str, Limits]) -> None:
         self.json = json
         for each in json.get("extern_instances", ()):

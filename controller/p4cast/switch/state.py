@@ -6,7 +6,7 @@ from functools import cached_property
 from random import Random
 
 from p4cast.switch.meters import Meter
-from p4cast.switch.program import Program
+from p4cast.switch.program import ProgramIndex
 from p4cast.switch.replication import Groups
 from p4cast.switch.schema import TableSchema
 from p4cast.switch.tables import Profile, Table, new_cell
@@ -15,7 +15,7 @@ from p4cast.switch.tables import Profile, Table, new_cell
 class State:
     """Arrays are sparse and tables are made on demand, so that an idle switch is small."""
 
-    def __init__(self, program: Program, seed: int, clock: Callable[[], int] | None) -> None:
+    def __init__(self, program: ProgramIndex, seed: int, clock: Callable[[], int] | None) -> None:
         self.clock = clock
         self.groups = Groups("multicast group")
         self.clone_sessions = Groups("clone session")

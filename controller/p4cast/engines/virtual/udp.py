@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from p4cast.engines.base import Membership
 from p4cast.runtime.checksum import ones_sum
 from p4cast.runtime.frames import IPV4, IPV6, UDP, multicast_mac
+from p4cast.runtime.ipv4 import ipv4_header
 from p4cast.topology.network import TTL, Address, Host
-
-_DONT_FRAGMENT = 0x4000
 
 
 def build(host: Host, gateway: int, source_port: int, address: Address, port: int, payload: bytes) -> bytes:
@@ -19,8 +18,7 @@ def build(host: Host, gateway: int, source_port: int, address: Address, port: in
     macs = (multicast_mac(address) if address.is_multicast else gateway.to_bytes(6)) + host.mac.to_bytes(6)
     if address.version == 6:
         return macs + IPV6 + struct.pack("!IHBB", 6 << 28, length, UDP, TTL) + addresses + datagram
-    start = struct.pack("!HHHHBB", 0x4500, 20 + length, 0, _DONT_FRAGMENT, TTL, UDP)
-    return macs + IPV4 + start + (0xFFFF - ones_sum(start + addresses)).to_bytes(2) + addresses + datagram
+    return macs + IPV4 + ipv4_header(addresses, UDP, length) + datagram
 
 
 def accept(host: Host, sockets: Mapping[int, Membership | None], frame: bytes) -> tuple[int, bytes] | None:

@@ -9,8 +9,8 @@ from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.packet import Packet
 
-from p4cast.runtime.checksum import ones_sum
 from p4cast.runtime.frames import IPV4, IPV6, PERIODIC, TRIGGERED, multicast_mac
+from p4cast.runtime.ipv4 import ipv4_header
 from p4cast.topology.network import TTL, Address
 
 LayerT = TypeVar("LayerT", bound=Packet)
@@ -44,8 +44,8 @@ def control_frame(
     if destination.version == 6:
         start = (6 << 28 | mark << 20).to_bytes(4) + len(payload).to_bytes(2) + bytes((protocol, ttl))
         return macs + IPV6 + start + addresses + payload
-    start = bytes((0x45, mark)) + (20 + len(payload)).to_bytes(2) + bytes((0, 0, 0, 0, ttl, protocol))
-    return macs + IPV4 + start + (0xFFFF - ones_sum(start + addresses)).to_bytes(2) + addresses + payload
+    header = ipv4_header(addresses, protocol, len(payload), ttl, tos=mark, may_fragment=True)
+    return macs + IPV4 + header + payload
 
 
 def marked_frame(packet: IP | IPv6, periodic: bool = False) -> bytes:

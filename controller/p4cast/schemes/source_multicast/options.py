@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from p4cast.files.spec import Seconds
 from p4cast.schemes.options import Options
 from p4cast.schemes.source_multicast.sids import SM_START
 from p4cast.topology.network import IPV6_SPACE
@@ -20,7 +21,7 @@ class SourceMulticastOptions(Options):
     admit: tuple[IPv6Network, ...] | None = Field(
         None, description="The prefixes from which a sender grants requests to join; any if left out"
     )
-    ride: float = Field(
+    ride: Seconds = Field(
         0.05, ge=0, le=10, description="Seconds that an operation waits for content to ride on; 0 never rides"
     )
     start: IPv6Address = Field(SM_START, description="SM.Start, the same throughout the network")

@@ -21,13 +21,12 @@ from scapy.packet import Packet, bind_layers
 
 from p4cast.runtime import frames
 from p4cast.runtime.checksum import ones_sum
-from p4cast.topology.network import TTL, Address
+from p4cast.runtime.ipv4 import ipv4_header
+from p4cast.topology.network import Address
 
 PROTOCOL = 254
 ALL_XCAST_ROUTERS = IPv4Address("224.0.0.254")
 MAX_DESTINATIONS = 32  # what p4src/xcast.p4 reads; the format allows 127
-
-_DONT_FRAGMENT = 0x4000
 
 
 class Xcast4(Packet):
@@ -86,6 +85,5 @@ def data_frame(
     addresses, length = source.packed + all_routers.packed, 8 + len(payload)
     checksum = 0xFFFF - ones_sum(addresses + payload, frames.UDP + 2 * length + 2 * port)
     udp = struct.pack("!HHHH", port, port, length, checksum or 0xFFFF)
-    ip = struct.pack("!HHHHBB", 0x4500, 20 + len(header) + length, 0, _DONT_FRAGMENT, TTL, protocol)
-    ip += (0xFFFF - ones_sum(ip + addresses)).to_bytes(2) + addresses
+    ip = ipv4_header(addresses, protocol, len(header) + length)
     return frames.multicast_mac(all_routers) + bytes(6) + frames.IPV4 + ip + header + udp + payload

@@ -37,7 +37,7 @@ from p4cast.switch.compiler.parser import Parser
 from p4cast.switch.compiler.values import Unit, Value, number, read
 from p4cast.switch.errors import Unsupported
 from p4cast.switch.layout import Field, natural
-from p4cast.switch.program import Program
+from p4cast.switch.program import ProgramIndex
 from p4cast.switch.state import State
 
 HEADROOM = 512
@@ -70,7 +70,7 @@ class Compiled(NamedTuple):
         return self.build(pending, run, lookups, *(find(state) for find in self.bindings))
 
 
-def compile_pass(program: Program, kind: Pass, *, clocked: bool, traced: bool) -> Compiled:
+def compile_pass(program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bool) -> Compiled:
     unit = Unit(program, clocked=clocked, traced=traced)
     body, live = prune(_Writer(unit).function(kind))
     initial: dict[bytes | int, list[str]] = {}

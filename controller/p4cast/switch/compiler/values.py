@@ -7,7 +7,7 @@ from typing import NamedTuple
 from p4cast.switch.compiler.code import Block, Do, If, Set
 from p4cast.switch.compiler.support import SUPPORT
 from p4cast.switch.layout import Field, Header
-from p4cast.switch.program import Program
+from p4cast.switch.program import ProgramIndex
 from p4cast.switch.state import State
 
 MAX_LOOPS = 100_000
@@ -78,7 +78,7 @@ def read(field: Field, chunk: str | None = None) -> Value:
 class Unit:
     """One function in the making: the objects that its source names, and what it has seen so far."""
 
-    def __init__(self, program: Program, *, clocked: bool, traced: bool) -> None:
+    def __init__(self, program: ProgramIndex, *, clocked: bool, traced: bool) -> None:
         self.program = program
         self.layout = program.layout
         self.traced = traced

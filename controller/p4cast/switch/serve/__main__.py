@@ -1,7 +1,6 @@
 """Starts the served switch."""
 
 import gc
-import importlib.util
 import logging
 import sys
 from pathlib import Path
@@ -15,7 +14,7 @@ def main() -> int:
     logging.basicConfig(
         level=LOG_LEVELS[options.log_level], format="[%(asctime)s] [%(levelname)s] %(message)s"
     )
-    _skip_finsy_client()
+    # These load after the options are read, so that --help and a wrong option answer at once.
     from p4cast.switch import Pipeline
     from p4cast.switch.serve.dataplane import DataPlane
     from p4cast.switch.serve.groups import Capacity
@@ -44,12 +43,6 @@ def main() -> int:
     except KeyboardInterrupt:
         server.stop(0).wait()
     return 0
-
-
-def _skip_finsy_client() -> None:
-    """Let `finsy.proto` be imported without the client around it, which would double the start-up time."""
-    if "finsy" not in sys.modules and (spec := importlib.util.find_spec("finsy")):
-        sys.modules["finsy"] = importlib.util.module_from_spec(spec)
 
 
 if __name__ == "__main__":

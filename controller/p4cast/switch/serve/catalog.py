@@ -8,7 +8,7 @@ from finsy.proto import p4i, p4r
 from p4cast.runtime.entities import Entry, Ternary, WriteError
 from p4cast.runtime.p4runtime_codec import Codec, Field
 from p4cast.switch.hashes import pack_bits
-from p4cast.switch.program import Program
+from p4cast.switch.program import ProgramIndex
 from p4cast.switch.schema import GROUP, MEMBER, Call, TableSchema
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ def by_id(kind: str, declared: Iterable[Any], find: Callable[[str], T]) -> ById[
 
 
 class Catalog:
-    def __init__(self, info: p4i.P4Info, program: Program) -> None:
+    def __init__(self, info: p4i.P4Info, program: ProgramIndex) -> None:
         self.tables = by_id("table", info.tables, program.tables.__getitem__)
         self._codec = Codec(info)
         self._scopes = {
