@@ -41,6 +41,7 @@ links:
   - [Kansas City, Indianapolis]
   - [Houston, Atlanta]
   - [Atlanta, Indianapolis]
+geographic: true
 positions:
   New York: [-74.01, 40.71]
   Chicago: [-87.65, 41.85]

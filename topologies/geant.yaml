@@ -138,6 +138,7 @@ links:
   - ["NO", SE]
   - [SE, FI]
   - [EE, LV]
+geographic: true
 positions:
   NL: [4.89, 52.37]
   BE: [4.35, 50.85]

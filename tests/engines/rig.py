@@ -35,6 +35,8 @@ class Rig:
         self.network = Network(topology)
         self.engine = engine_class(engine)(self.network, Program(P4SRC / "unicast.p4"), 1, self)
         self.links, self.datagrams, self.packet_ins = defaultdict(list), defaultdict(list), []
+        self.drops = []
+        self.engine.listen(self, self.on_drop)
         self.heard = 0
         self._timed = timed
 
@@ -50,6 +52,9 @@ class Rig:
     def on_link(self, hop, frame):
         self.heard += 1
         self.links[str(self.network.hops[hop])].append(frame)
+
+    def on_drop(self, hop, frame, cause):
+        self.drops.append((str(self.network.hops[hop]), frame, cause))
 
     def on_packet_in(self, switch, port, frame):
         self.heard += 1

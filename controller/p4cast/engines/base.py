@@ -9,11 +9,14 @@ from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
+from p4cast.engines.priority import is_marked_control
 from p4cast.engines.real_nodes import RealNodes
 from p4cast.engines.switch_trace import SwitchTracer
 from p4cast.errors import MachineError
 from p4cast.runtime.entities import Entity, Entry, Update
 from p4cast.runtime.program import Program
+from p4cast.topology.builder import some
+from p4cast.topology.model import DEFAULT_QUEUE
 from p4cast.topology.network import Address, Network
 
 
@@ -22,7 +25,7 @@ class Listener(Protocol):
         """A frame reached the far end of `Network.hops[hop]`."""
 
     def on_packet_in(self, switch: str, port: int, frame: bytes) -> None:
-        """A switch handed up a frame that came in by `port`."""
+        """A switch sent its controller a frame that came in by `port`."""
 
     def on_datagram(self, host: str, port: int, payload: bytes) -> None:
         """A UDP socket opened by `open_socket` received this."""
@@ -41,8 +44,8 @@ class _NoListener:
 
 DropCause = Literal["link_loss", "queue", "link_down"]
 DropWatcher = Callable[[int, bytes, DropCause], None]
-"""It is told the hop, the frame and the cause when the engine itself drops a frame. A frame that is sent
-into a link that has already failed may be dropped without a word."""
+"""Called with the hop, the frame and the cause when the engine itself drops a frame. A frame that is sent
+into a link that has already failed may be dropped without a call."""
 
 
 class Handle(Protocol):
@@ -54,6 +57,17 @@ class Membership(NamedTuple):
 
     source: Address
     group: Address
+
+
+def _queues_without_effect(network: Network) -> list[str]:
+    links = []
+    for hop in range(0, len(network.hops), 2):  # one direction of each link
+        shaping = network.shaping(hop)
+        if shaping.queue not in (DEFAULT_QUEUE, None) and not shaping.bandwidth:
+            links.append(f"[{network.hops[hop].source}, {network.hops[hop].target}]")
+    if not links:
+        return []
+    return [f"a queue has no effect on a link without a bandwidth, as no packet waits there: {some(links)}"]
 
 
 class Engine(ABC):
@@ -69,10 +83,11 @@ class Engine(ABC):
         self.seed = seed
         self.listener: Listener = listener or _NoListener()
         self.on_drop: DropWatcher = lambda hop, frame, cause: None
-        self.warnings: list[str] = []  # what was asked for and could not be applied
+        self.is_control: Callable[[bytes], bool] = is_marked_control  # these frames go ahead of data
+        self.warnings = _queues_without_effect(network)  # what was asked for and could not be applied
 
     def listen(self, listener: Listener, on_drop: DropWatcher) -> None:
-        """Say who is told of frames. Call it before `start`."""
+        """Set who is told of frames and drops. Call it before `start`."""
         self.listener = listener
         self.on_drop = on_drop
 
@@ -170,8 +185,11 @@ class Engine(ABC):
     # What the result records
 
     def loses_frames(self) -> bool:
-        """Whether links that are up may lose frames."""
-        return any(link.loss for link in self.network.topology.links)
+        """Whether links that are up may lose control messages. A full queue drops only data."""
+        topology = self.network.topology
+        return any(link.loss for link in topology.links) or any(
+            shaping.loss for shaping in topology.host_links.values()
+        )
 
     def overload(self) -> dict[str, int]:
         """Frames that the machine dropped because it could not keep up, by where."""

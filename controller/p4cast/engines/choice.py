@@ -1,4 +1,4 @@
-"""Which engine runs a scenario. It imports on any system, and loads no engine that it is not asked for."""
+"""Chooses the engine for a scenario. It can be imported on any system, as it loads engines only on demand."""
 
 from importlib import import_module
 from typing import NamedTuple
@@ -52,7 +52,7 @@ def needs_isolation(name: str) -> bool:
 
 
 def lack(name: str) -> str | None:
-    """Why an engine cannot run on this machine, in one sentence, and then what to do; or None."""
+    """None if the engine can run on this machine. Otherwise one sentence that says why not, then advice."""
     if not needs_isolation(name):
         return None
     return (machine.bmv2_lack() if name == "bmv2" else None) or machine.mininet_lack()

@@ -1,4 +1,4 @@
-"""What this machine has of the things that the Mininet engines need. It imports on any system."""
+"""Checks for the programs and rights that the emulated engines need. It can be imported on any system."""
 
 import os
 import shutil
@@ -18,11 +18,12 @@ _TOOLS = {"mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "bash": "bash
 
 
 def find(program: str) -> str | None:
-    """On PATH, or in the administrators' folders that Debian leaves off an ordinary user's."""
+    """Look on PATH, and in the sbin folders, which Debian leaves out of an ordinary user's PATH."""
     return shutil.which(program) or shutil.which(program, path=os.pathsep.join(("/usr/sbin", "/sbin")))
 
 
 def mininet_lack() -> str | None:
+    """Why Mininet cannot run here and what to do about it, or None if it can."""
     if sys.platform != "linux":
         return "Mininet needs Linux. Use a Linux virtual machine, or the virtual engine."
     if not find_spec("mininet"):
@@ -37,6 +38,7 @@ def mininet_lack() -> str | None:
 
 
 def bmv2_lack() -> str | None:
+    """Why BMv2 cannot run here and what to do about it, or None if it can."""
     if not (path := shutil.which(BMV2)):
         return f"{BMV2} is not on PATH. {GET_BMV2}"
     usage = bmv2_usage()
@@ -50,7 +52,7 @@ def bmv2_lack() -> str | None:
 def bmv2_slowed_by() -> list[str]:
     """The debugging features compiled into BMv2. They cost most of its speed, even when they are not used."""
     path = shutil.which(BMV2) or BMV2
-    # It says what it was built without while it reads its options, and stops at the file that is not there.
+    # BMv2 names the features that it lacks while it reads its options. The missing file then makes it exit.
     said = output_of(path, "--log-console", "-L", "debug", os.devnull + "/none")
     features = {
         "logging macros": "disabled logging macros" not in said,

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from p4cast.runtime.entities import Replication
+
 
 class RealNodes(Protocol):
     @property
@@ -30,6 +32,9 @@ class RealNodes(Protocol):
         """Pass on the datagrams that wait at those ports, however far behind the switches are."""
 
     # Switches
+
+    def read_replication(self, switch: str, done: Callable[[list[Replication]], None]) -> None:
+        """Read the switch's multicast groups back."""
 
     def read_register(self, switch: str, name: str) -> list[int]: ...
 

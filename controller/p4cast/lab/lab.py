@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from importlib.metadata import version
 from platform import python_version
 from typing import Any, NamedTuple, Self
@@ -12,6 +13,7 @@ from p4cast.lab.failures import Failures
 from p4cast.lab.groups import check_payload, resolve_groups
 from p4cast.lab.observer import Observer
 from p4cast.lab.plane import CENTRAL, ControlPlane
+from p4cast.lab.priority import is_control
 from p4cast.lab.replay import check_capture
 from p4cast.lab.sender import Sender, State
 from p4cast.lab.settle import settle
@@ -67,6 +69,7 @@ class Lab:
         self.network, self.scheme, self.groups, program = plan(scenario)
         self.observer = Observer(self.network, self.scheme)
         self.engine = engine(self.network, program, scenario.seed, self.observer)
+        self.engine.is_control = partial(is_control, self.scheme)
         self.plane = self.observer.plane = ControlPlane(self.engine, self.scheme, scenario.seed)
         self.members: dict[str, dict[str, None]] = {name: {} for name in self.groups}
         self.failures = Failures(self.network)

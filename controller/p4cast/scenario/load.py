@@ -16,6 +16,7 @@ from p4cast.scenario.options import check_scheme, read_options
 from p4cast.scenario.save import scenario_to_data, step_to_data
 from p4cast.scenario.spec import GroupEntry, ScenarioSpec
 from p4cast.scenario.steps import StepReader
+from p4cast.topology.distance import with_distance_delays
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Topology
 
@@ -77,6 +78,11 @@ def _scenario(
     if seed is not None and not 0 <= seed < 2**64:
         raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
     network = load_topology(topology) if topology else _topology(spec.topology, base, place)
+    if spec.delays == "distance":
+        try:
+            network = with_distance_delays(network)
+        except ValueError as error:
+            raise place.at("delays").error(f"delays: distance: {error}") from None
     groups = _groups(spec.groups, network, place.at("groups"))
     reader = StepReader(network, groups, base)
     return Scenario(

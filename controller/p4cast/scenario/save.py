@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from p4cast.scenario.model import GroupSpec, Scenario, Step, Timeline, Wait, kind_of
-from p4cast.topology.native import topology_to_data
+from p4cast.topology.write import topology_to_data
 
 
 def scenario_to_data(scenario: Scenario) -> dict[str, Any]:

@@ -178,6 +178,8 @@ class ScenarioSpec(Spec):
     """The same seed gives the same result on the virtual engine."""
     reconvergence: Seconds = Scenario.reconvergence
     """The time from a failure or a repair to new routes."""
+    delays: Annotated[Literal["distance"], _ANY_CASE] | None = None
+    """distance gives each link that has no delay 5 µs per kilometre, by its length or its coordinates."""
     deadlines: DeadlinesSpec = Field(default_factory=DeadlinesSpec)
     """How long a change in a timeline may excuse lost and stray packets."""
     options: dict[str, Any] = {}

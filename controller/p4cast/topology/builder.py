@@ -1,16 +1,18 @@
-"""Turns the nodes and edges of another tool's file into a Topology, and says what that took."""
+"""Turns the nodes and edges of another tool's file into a Topology, with notes on what was changed."""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from p4cast.files.limits import MAX_HOSTS, MAX_NAME, MAX_SWITCHES
 from p4cast.files.spec import name, unknown
 from p4cast.files.text import quoted
-from p4cast.topology.model import Link, Topology
+from p4cast.topology.distance import is_on_earth, look_geographic
+from p4cast.topology.model import DEFAULT_QUEUE, UNSHAPED, Link, Shaping, Topology
 
 
-def one_host_a_switch(switches: Collection[str]) -> dict[str, str]:
+def one_host_per_switch(switches: Collection[str]) -> dict[str, str]:
     """h1, h2, … in the switches' order; host1, host2, … where a switch has one of those names."""
     taken, prefix = set(switches), "h"
     while any(f"{prefix}{number}" in taken for number in range(1, len(switches) + 1)):
@@ -28,18 +30,20 @@ def some(names: Iterable[str]) -> str:
 
 
 class Builder:
-    """Nodes go by the file's own ids until `build` names them. A fault in the file is a ValueError."""
+    """Nodes keep the file's own ids until `build` names them. A fault in the file is a ValueError."""
 
     def __init__(self) -> None:
         self.notes: list[str] = []
         self._switches: dict[str, str] = {}  # id -> the same id, so that links share one string
         self._labels: dict[str, str] = {}
         self._positions: dict[str, tuple[float, float]] = {}
+        self._position_kinds: set[bool] = set()  # True for degrees, and False for places in a drawing
         self._hosts: dict[str, str | None] = {}
+        self._host_links: dict[str, Shaping] = {}
         self._links: dict[tuple[str, str], Link] = {}
         self._mirrored: set[tuple[str, str]] = set()
         self._changes: Counter[str] = Counter()
-        self._extra_homes: dict[str, None] = {}
+        self._hosts_with_several_links: dict[str, None] = {}
 
     def switch(self, key: object, label: object = None, position: tuple[float, float] | None = None) -> None:
         key = self._new(key, self._switches, MAX_SWITCHES, "switches")
@@ -60,12 +64,20 @@ class Builder:
     def place(self, key: str, position: tuple[float, float]) -> None:
         self._positions[self.known(key)] = position
 
+    def note_position_kind(self, *, geographic: bool) -> None:
+        """Say whether positions are degrees or places in a drawing. A file with both counts as a drawing."""
+        self._position_kinds.add(geographic)
+
+    def guess_position_kind(self) -> None:
+        """For formats that do not say whether their positions are degrees or pixels."""
+        self.note_position_kind(geographic=look_geographic(self._positions.values()))
+
     def count(self, change: str) -> None:
-        """Add a link to a note, in which {} stands for the number of links."""
+        """Count one more link for this note. In its text, {} stands for the number of links."""
         self._changes[change] += 1
 
     def note_lookalikes(self) -> None:
-        """Where links alone name the switches, a slip of the finger makes a new one."""
+        """Where only links name the switches, a typing mistake makes a new switch. Note the likely ones."""
         first: dict[str, str] = {}
         plain = ((unicodedata.normalize("NFKC", key).casefold().rstrip("."), key) for key in self._switches)
         if pairs := [f"{first[form]} and {key}" for form, key in plain if first.setdefault(form, key) != key]:
@@ -97,29 +109,35 @@ class Builder:
         delay: float | None = None,
         loss: float = 0,
         bandwidth: float | None = None,
+        queue: int | None = DEFAULT_QUEUE,
+        length: float | None = None,
     ) -> None:
         a = self._switches.get(a) or self.known(a)
         b = self._switches.get(b) or self.known(b)
         if cost < 0 or (delay or 0) < 0 or (bandwidth or 0) < 0:
             raise ValueError(f"link [{a}, {b}]: its cost, delay or bandwidth is negative")
+        if bandwidth is not None and bandwidth < 1:  # other tools write 0 for no limit
+            bandwidth = None
         if a == b:
             self.count("dropped {} from a node to itself")
-        elif a in self._hosts or b in self._hosts:
-            if delay or loss or bandwidth:
-                self.count("ignored the delay, loss and bandwidth of {} to a host")
-            self._attach(*((a, b) if a in self._hosts else (b, a)))
+        elif a in self._hosts:
+            self._attach(a, b, Shaping(delay, loss, bandwidth, queue))
+        elif b in self._hosts:
+            self._attach(b, a, Shaping(delay, loss, bandwidth, queue))
         else:
             if cost == 0:  # routes need every hop to cost something
                 self.count("gave {} of cost 0 the cost 0.000001")
-            self._merge(Link(a, b, cost or 1e-6, delay, loss, bandwidth if (bandwidth or 0) >= 1 else None))
+            self._merge(Link(a, b, cost or 1e-6, delay, loss, bandwidth, queue, length))
 
-    def _attach(self, host: str, other: str) -> None:
+    def _attach(self, host: str, other: str, shaping: Shaping) -> None:
         if other in self._hosts:
             self.count("dropped {} between two hosts")
         elif self._hosts[host] is None:
             self._hosts[host] = other
+            if shaping != UNSHAPED:
+                self._host_links[host] = shaping
         else:
-            self._extra_homes[host] = None
+            self._hosts_with_several_links[host] = None
 
     def _merge(self, link: Link) -> None:
         key = (link.a, link.b) if link.a < link.b else (link.b, link.a)
@@ -134,7 +152,7 @@ class Builder:
         else:
             self.count("dropped {} parallel to another, keeping the cheapest and then the fastest")
         if (link.cost, -(link.bandwidth or 0)) < (first.cost, -(first.bandwidth or 0)):
-            self._links[key] = Link(first.a, first.b, link.cost, link.delay, link.loss, link.bandwidth)
+            self._links[key] = replace(link, a=first.a, b=first.b)
 
     def build(self, title: str) -> Topology:
         if not self._switches:
@@ -143,18 +161,20 @@ class Builder:
         names = self._names(notes)
         links = tuple(self._links.values())
         if self._labels:
-            links = tuple(Link(names[k.a], names[k.b], k.cost, k.delay, k.loss, k.bandwidth) for k in links)
-        if homes := self._extra_homes:
-            notes.append(f"kept only the first link of {counted(len(homes), 'host')}: {some(homes)}")
+            links = tuple(replace(link, a=names[link.a], b=names[link.b]) for link in links)
+        if several := self._hosts_with_several_links:
+            notes.append(f"kept only the first link of {counted(len(several), 'host')}: {some(several)}")
         if loose := [host for host, switch in self._hosts.items() if switch is None]:
             notes.append(f"dropped {counted(len(loose), 'host')} with no link to a switch: {some(loose)}")
         hosts = {host: names[switch] for host, switch in self._hosts.items() if switch is not None}
         switches = tuple(names.values())
         positions = {names[key]: position for key, position in self._positions.items()}
-        return Topology(switches, links, hosts or one_host_a_switch(switches), title, positions, tuple(notes))
+        hosts = hosts or one_host_per_switch(switches)
+        geographic = self._position_kinds == {True} and all(map(is_on_earth, positions.values()))
+        return Topology(switches, links, hosts, title, positions, tuple(notes), self._host_links, geographic)
 
     def _names(self, notes: list[str]) -> dict[str, str]:
-        """A switch goes by its label. Those that share one get their ids as well: `Lebanon-12`."""
+        """A switch is named by its label. Switches that share a label get their ids as well: `Lebanon-12`."""
         names = {key: self._labels.get(key, key) for key in self._switches}
         uses = Counter([*names.values(), *self._hosts])
         shared = [key for key, label in names.items() if uses[label] > 1]

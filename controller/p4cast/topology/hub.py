@@ -20,8 +20,14 @@ def from_topohub(key: str) -> Topology:
     if not matches:
         raise ValueError(unknown("topohub map", key, keys))
     graph, builder = topohub.get(matches[0]), Builder()
+    group = matches[0].partition("/")[0]
+    is_flat = group == "gabriel"  # random graphs on a plane, measured in kilometres
     for node in graph["nodes"]:
         builder.switch(node["id"], node.get("name"), tuple(node["pos"]) if "pos" in node else None)
     for edge in graph["edges"]:
-        builder.link(str(edge["source"]), str(edge["target"]))
+        builder.link(str(edge["source"]), str(edge["target"]), length=edge["dist"] if is_flat else None)
+    if group == "sndlib":  # topohub's own lengths are wrong for the maps whose positions are pixels
+        builder.guess_position_kind()
+    else:
+        builder.note_position_kind(geographic=not is_flat)
     return builder.build(matches[0])

@@ -13,7 +13,8 @@ from p4cast.topology.formats import read_topology
 from p4cast.topology.generators import EXAMPLES, generate
 from p4cast.topology.hub import from_topohub
 from p4cast.topology.model import Topology
-from p4cast.topology.native import topology_from_data, topology_to_data, topology_to_yaml
+from p4cast.topology.native import topology_from_data
+from p4cast.topology.write import topology_to_data, topology_to_yaml
 
 __all__ = ["load_topology", "topology_to_data", "topology_to_yaml"]
 

@@ -1,9 +1,8 @@
-"""Our own form of a topology, in a YAML file or inline in a scenario: reading it and writing it."""
+"""Our own form of a topology, in a YAML file or inline in a scenario. `write` writes it."""
 
-import json
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema
 
@@ -24,27 +23,55 @@ from p4cast.files.spec import (
     unknown,
     validate,
 )
-from p4cast.files.text import quoted
-from p4cast.topology.builder import one_host_a_switch
-from p4cast.topology.model import Link, Topology
+from p4cast.files.text import kind_of, quoted
+from p4cast.topology.builder import one_host_per_switch
+from p4cast.topology.distance import is_on_earth, kilometres
+from p4cast.topology.model import DEFAULT_QUEUE, UNSHAPED, Link, Shaping, Topology
 
 _WITH_UNIT = WithJsonSchema({"type": "string"})
 _Position = Annotated[tuple[Number, Number], BeforeValidator(two)]
 
 
-class LinkSpec(Spec):
-    """A two-way link between two switches."""
+def _queue(value: object) -> int | None:
+    if isinstance(value, str) and value.strip().lower() == "unlimited":
+        return None
+    if not re.match(r"[-+]?\d", str(value)):
+        raise ValueError(f"expected a number of packets or unlimited, not {kind_of(value)}")
+    packets = units.integer(re.sub(r" ?(packets?|pkts?)$", "", str(value)))
+    if packets < 1:
+        raise ValueError(f"must be at least 1 packet, or unlimited, not {packets}")
+    return packets
 
-    ends: Pair
-    """The two switches."""
-    cost: Annotated[float, Field(gt=0), BeforeValidator(units.number)] = 1
-    """Routes take the path of least cost."""
+
+class ShapingSpec(Spec):
+    """The keys that a link between switches and a host's link share."""
+
     delay: Annotated[float, Field(ge=0), BeforeValidator(units.delay), _WITH_UNIT] | None = None
     """One way, with its unit: 2ms."""
     loss: Annotated[float, BeforeValidator(units.chance), QUANTITY] = 0
     """The chance that a frame is lost, in each direction: 0.01 or 1%."""
     bandwidth: Annotated[float, Field(ge=1), BeforeValidator(units.bandwidth), _WITH_UNIT] | None = None
     """With its unit: 10Mbps."""
+    queue: Annotated[int | None, BeforeValidator(_queue), QUANTITY] = DEFAULT_QUEUE
+    """How many data packets may wait for a link that has a bandwidth, or unlimited."""
+
+
+class LinkSpec(ShapingSpec):
+    """A two-way link between two switches."""
+
+    ends: Pair
+    """The two switches."""
+    cost: Annotated[float, Field(gt=0), BeforeValidator(units.number)] = 1
+    """Routes take the path of least cost."""
+    length: Annotated[float, BeforeValidator(kilometres), _WITH_UNIT] | None = None
+    """With its unit: 120km. A scenario's "delays: distance" turns it into a delay."""
+
+
+class HostSpec(ShapingSpec):
+    """A host whose link has a delay, loss or a bandwidth."""
+
+    switch: Name
+    """The switch that the host is linked to."""
 
 
 class TopologySpec(Spec):
@@ -56,12 +83,14 @@ class TopologySpec(Spec):
     """The name in reports; the file's name by default."""
     switches: Annotated[list[Name], FIRST_FAULT]
     """Their order numbers ports and addresses, and breaks ties between routes."""
-    hosts: Annotated[dict[Name, Name], FIRST_FAULT, DISTINCT_NAMES] | None = None
-    """Each host and its switch. Left out, every switch gets one: h1, h2 and so on."""
+    hosts: Annotated[dict[Name, SkipValidation[Name | HostSpec]], FIRST_FAULT, DISTINCT_NAMES] | None = None
+    """Each host with its switch, or with a mapping that shapes its link. By default one per switch."""
     links: list[SkipValidation[Pair | LinkSpec]] = []
-    """Each is [a, b], or a mapping with ends and cost, delay, loss or bandwidth."""
+    """Each is [a, b], or a mapping with ends and cost, delay, loss, bandwidth, queue or length."""
     positions: Annotated[dict[Name, _Position], FIRST_FAULT] = {}
     """Where switches are drawn: [x, y] or [longitude, latitude]."""
+    geographic: bool = False
+    """True if the positions are [longitude, latitude], so that they give the lengths of links."""
     notes: Annotated[list[str], FIRST_FAULT] = []
     """Remarks to show with the topology, such as what an import merged or dropped."""
 
@@ -79,7 +108,10 @@ def topology_from_data(data: object, place: Place, default_name: str = "topology
         switches[switch] = switch
     if not switches:
         raise place.at("switches").error("a topology needs at least one switch")
-    hosts = one_host_a_switch(switches) if spec.hosts is None else spec.hosts
+    if spec.hosts is None:
+        hosts, host_links = one_host_per_switch(switches), {}
+    else:
+        hosts, host_links = _hosts(spec.hosts, place)
     for host, switch in hosts.items():
         if host in switches:
             raise place.at("hosts", host).error(f"{quoted(host)} names both a host and a switch; rename one")
@@ -88,6 +120,10 @@ def topology_from_data(data: object, place: Place, default_name: str = "topology
     for switch in spec.positions:
         if switch not in switches:
             raise place.at("positions", switch).error(f"positions: {unknown('switch', switch, switches)}")
+        if spec.geographic and not is_on_earth(spec.positions[switch]):
+            raise place.at("positions", switch).error(
+                f"positions: {switch}: {list(spec.positions[switch])} is not [longitude, latitude] in degrees"
+            )
     links: dict[tuple[str, str], Link] = {}
     for index, item in enumerate(spec.links):
         link = _link(item, place.at("links", index))
@@ -101,13 +137,34 @@ def topology_from_data(data: object, place: Place, default_name: str = "topology
         spec.name or default_name,
         spec.positions,
         tuple(spec.notes),
+        host_links,
+        spec.geographic,
     )
+
+
+def _hosts(entries: Mapping[str, object], place: Place) -> tuple[dict[str, str], dict[str, Shaping]]:
+    """Each host's switch, and the links of the hosts that have a shaped one."""
+    hosts, host_links = {}, {}
+    for host, entry in entries.items():
+        if isinstance(entry, Mapping):
+            spec = validate(HostSpec, entry, place.at("hosts", host), f"host {host}")
+            hosts[host] = spec.switch
+            shaping = Shaping(spec.delay, spec.loss, spec.bandwidth, spec.queue)
+            if shaping != UNSHAPED:
+                host_links[host] = shaping
+        else:
+            try:
+                hosts[host] = name(entry)
+            except ValueError as error:
+                raise place.at("hosts", host).error(f"hosts: {host}: {error}") from None
+    return hosts, host_links
 
 
 def _link(item: object, place: Place) -> Link:
     if isinstance(item, Mapping):
         spec = validate(LinkSpec, item, place, "link")
-        return Link(*spec.ends, units.number(spec.cost), spec.delay, spec.loss, spec.bandwidth)
+        cost = units.number(spec.cost)
+        return Link(*spec.ends, cost, spec.delay, spec.loss, spec.bandwidth, spec.queue, spec.length)
     try:
         a, b = two(item)
         return Link(name(a), name(b))
@@ -128,69 +185,3 @@ def _problem(
     if (link.a, link.b) in links or (link.b, link.a) in links:
         return "these switches are linked already; links are two-way, so list each once"
     return None
-
-
-def topology_to_data(topology: Topology) -> dict[str, Any]:
-    """The JSON-able form, which `load_topology` reads back to an equal topology."""
-    data: dict[str, Any] = {
-        "name": topology.name,
-        "switches": list(topology.switches),
-        "hosts": dict(topology.hosts),
-        "links": [_link_to_data(link) for link in topology.links],
-    }
-    if topology.positions:
-        data["positions"] = {switch: list(position) for switch, position in topology.positions.items()}
-    if topology.notes:
-        data["notes"] = list(topology.notes)
-    return data
-
-
-def _link_to_data(link: Link) -> list[str] | dict[str, Any]:
-    data: dict[str, Any] = {}
-    if link.cost != 1:
-        data["cost"] = link.cost
-    if link.delay is not None:
-        data["delay"] = units.show_delay(link.delay)
-    if link.loss:
-        data["loss"] = link.loss
-    if link.bandwidth is not None:
-        data["bandwidth"] = units.show_bandwidth(link.bandwidth)
-    return {"ends": [link.a, link.b], **data} if data else [link.a, link.b]
-
-
-def topology_to_yaml(topology: Topology) -> str:
-    """One switch, host or link a line, as a person would write it."""
-    lines = []
-    for key, value in topology_to_data(topology).items():
-        if isinstance(value, str) or not value:
-            lines.append(f"{key}: {_flow(value)}")
-        elif isinstance(value, dict):
-            lines += [f"{key}:", *(f"  {_entry(*item)}" for item in value.items())]
-        else:
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
-    return "\n".join(lines) + "\n"
-
-
-# Text that every YAML reader takes for text, not only ours.
-_PLAIN = re.compile(
-    r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)([^\W\d]|[\d.]+(ms|[kMGT]?bps)$)([\w ./-]*\w)?"
-)
-
-
-def _entry(key: str, value: object) -> str:
-    text = _flow(key)
-    return f"{text}: {_flow(value)}" if len(text) < 1000 else f"? {text}\n  : {_flow(value)}"
-
-
-def _flow(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(_entry(*item) for item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    if not isinstance(value, str):
-        return str(value)
-    if _PLAIN.fullmatch(value):
-        return value
-    return "".join(
-        c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(value, ensure_ascii=False)
-    )

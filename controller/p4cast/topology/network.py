@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Literal, NamedTuple
 
 from p4cast.errors import InputError
-from p4cast.topology.model import Link, Topology
+from p4cast.topology.model import UNSHAPED, Link, Shaping, Topology
 
 Address = IPv4Address | IPv6Address
 Family = Literal["ipv4", "ipv6"]
@@ -42,7 +42,7 @@ class Port:
     number: int
     peer: Node
     link: Link | None  # None towards a host
-    hop: int  # where the outgoing direction stands in Network.hops; the incoming one is `hop ^ 1`
+    hop: int  # the outgoing direction's index in Network.hops; `reverse(hop)` is the incoming one
 
     @property
     def to_host(self) -> bool:
@@ -84,7 +84,7 @@ class Hop(NamedTuple):
     source_port: int
     target: str
     target_port: int
-    link: Link | None
+    link: Link | None  # None for a host's link
 
     def __str__(self) -> str:
         return f"{self.source}>{self.target}"
@@ -141,10 +141,17 @@ class Network:
         """The hop's key in a result, such as `s1>s2`. No two hops have the same."""
         return str(self.hops[hop])
 
+    def shaping(self, hop: int) -> Shaping:
+        """The delay, loss, bandwidth and queue of any hop: between two switches, or to or from a host."""
+        source, _, target, _, link = self.hops[hop]
+        if link:
+            return link.shaping
+        return self.topology.host_links.get(source if source in self.hosts else target, UNSHAPED)
+
     def uplink(self, host: str) -> int:
         """The hop from a host to its switch."""
         node = self.hosts[host]
-        return self.routers[node.switch].ports[node.port].hop ^ 1
+        return reverse(self.routers[node.switch].ports[node.port].hop)
 
     def downlink(self, host: str) -> int:
         """The hop from a host's switch to the host."""
@@ -155,11 +162,11 @@ class Network:
         hosts = dict.fromkeys(switches, 0)
         for switch in self.topology.hosts.values():
             hosts[switch] += 1
-        least = 256 if len(switches) <= 256 else 8  # a /24 each reads best, while they last
+        least = 256 if len(switches) <= 256 else 8  # a /24 each is easiest to read, where they fit
         start = int(IPV4_SPACE.network_address)
         for index, name in enumerate(switches):
             size = max(least, 1 << (hosts[name] + 2).bit_length())
-            start = -(-start // size) * size
+            start += -start % size  # a prefix starts at a multiple of its size
             ipv4 = IPv4Network((start, 33 - size.bit_length()))
             if not ipv4.subnet_of(IPV4_SPACE):
                 raise InputError(f"{self.topology.name}: too many switches and hosts to fit in {IPV4_SPACE}")
@@ -179,11 +186,11 @@ class Network:
     def _add_link(self, link: Link) -> None:
         a, b = self.routers[link.a], self.routers[link.b]
         at_a, at_b = len(a.ports) + 1, len(b.ports) + 1
-        a.ports[at_a] = Port(at_a, _as_seen(b), link, len(self.hops))
-        b.ports[at_b] = Port(at_b, _as_seen(a), link, len(self.hops) + 1)
+        a.ports[at_a] = Port(at_a, _without_ports(b), link, len(self.hops))
+        b.ports[at_b] = Port(at_b, _without_ports(a), link, len(self.hops) + 1)
         self.hops += [Hop(a.name, at_a, b.name, at_b, link), Hop(b.name, at_b, a.name, at_a, link)]
 
 
-def _as_seen(router: Router) -> Node:
-    """A neighbour without its ports, so that an agent cannot walk the topology from its own."""
+def _without_ports(router: Router) -> Node:
+    """What a router knows of a neighbour. With the ports, an agent could walk the whole topology."""
     return Node(router.name, router.index, router.mac, router.ipv4, router.ipv6)

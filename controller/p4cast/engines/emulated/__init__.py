@@ -1,1 +1,1 @@
-"""The `bmv2` and `mininet` engines: real hosts and veth links in Mininet, and a process for each switch."""
+"""The `bmv2` and `mininet` engines: real hosts and veth links in Mininet, and one process per switch."""

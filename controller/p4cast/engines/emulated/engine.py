@@ -1,4 +1,4 @@
-"""The `bmv2` and `mininet` engines. They differ only in the program that is each switch."""
+"""The `bmv2` and `mininet` engines. They differ only in the program that runs as each switch."""
 
 import platform
 import sys
@@ -53,7 +53,7 @@ class EmulatedEngine(Engine):
 
     @abstractmethod
     def command(self) -> tuple[list[str], list[str]]:
-        """The program that is a switch, and any options of its own for after the `--`."""
+        """The command that starts a switch, and the options to put after its `--`."""
 
     def start(self, entities: Callable[[str], Iterable[Entity]]) -> None:
         if not in_private_namespaces():
@@ -63,8 +63,8 @@ class EmulatedEngine(Engine):
             config = Config(self.program.p4info_path.read_text(), compiled)
         except WriteError as error:
             raise InputError(f"{self.program.source}: {error}") from None
-        again = b'"recirculate"' in compiled or b'"clone_egress_pkt_to_egress"' in compiled
-        self._passes = 1 + _RECIRCULATIONS * again
+        recirculates = b'"recirculate"' in compiled or b'"clone_egress_pkt_to_egress"' in compiled
+        self._passes = 1 + _RECIRCULATIONS if recirculates else 1
         self._fabric = Fabric(self.network)
         self._undo.callback(self._fabric.close)
         self._fabric.build()
@@ -74,16 +74,14 @@ class EmulatedEngine(Engine):
         for name, router in self.network.routers.items():
             ports = {port: self._fabric.interface(name, port) for port in router.ports}
             self.switches[name] = SwitchProcess(name, router.index, ports, command, extra, self._loop)
-        self._traffic = Traffic(
-            self._fabric, self._loop, self.seed, self.listener, self.on_drop, self._packet_out
-        )
+        self._traffic = Traffic(self, self._fabric, self._loop, self._packet_out)
         self._undo.callback(self._traffic.close)
         self.pace = Pace(self._loop, self._traffic, self.switches)
         self._running = True
         for name, switch in self.switches.items():
-            self._loop.spawn(switch.bring_up(config, entities(name), partial(self._hand_up, name)))
+            self._loop.spawn(switch.bring_up(config, entities(name), partial(self._packet_in, name)))
         self._await_switches()
-        self.run_until(self._traffic.probes.ask(self._traffic.probes.streams.values()), inf)
+        self.run_until(self._traffic.probes.ask(self._traffic.probes.packet_outs.values()), inf)
         self._clock.restart()
 
     def stop(self) -> None:
@@ -114,7 +112,7 @@ class EmulatedEngine(Engine):
         self._wait_for(self._traffic.flush_switches(self._passes), inf)
 
     def transit_time(self) -> float:
-        return self.pace.hidden_time() + self._traffic.relay.transit_time()
+        return self.pace.hidden_time() + self._traffic.relay.links.transit_time()
 
     # Switches
 
@@ -222,7 +220,9 @@ class EmulatedEngine(Engine):
                 self._loop.wait()
                 self._clock.now()
                 self._loop.dispatch()
-                if len(starting) > len(starting := [switch for switch in starting if not switch.ready]):
+                before = len(starting)
+                starting = [switch for switch in starting if not switch.ready]
+                if len(starting) < before:
                     progress = self._clock.awake
                 elif self._clock.awake - progress > PATIENCE + len(starting):
                     starting[0].fail(f"has not come up in {self._clock.awake - progress:.0f} s", patience=0)
@@ -239,7 +239,7 @@ class EmulatedEngine(Engine):
     def _packet_out(self, switch: str, port: int, frame: bytes) -> None:
         self.switches[switch].client.packet_out(port, frame)
 
-    def _hand_up(self, switch: str, port: int, frame: bytes) -> None:
+    def _packet_in(self, switch: str, port: int, frame: bytes) -> None:
         self._loop.post(partial(self._traffic.on_packet_in, switch, port, frame))
 
     def _request(self, switch: str, request: Callable[[], Awaitable[T]], done: Callable[[T], None]) -> None:

@@ -18,16 +18,16 @@ from mininet.node import Node
 
 from p4cast.engines.emulated import linux
 from p4cast.errors import MachineError
-from p4cast.topology.network import HOST_MTU, LINK_MTU, TTL, Hop, Host, Network
+from p4cast.topology.network import HOST_MTU, LINK_MTU, TTL, Hop, Host, Network, link_of, reverse
 
 # An interface's index is the number of the hop that ends at it, plus one of these.
-AT_SWITCH = 1 << 20  # a switch's end of a link to another switch
-AT_RELAY = 2 << 20  # the relay's end of the first half of a link that has delay, loss or a bandwidth
+AT_SWITCH = 1 << 20  # a switch's end of a link to another switch, or to the relay
+AT_RELAY = 2 << 20  # the relay's end of the first veth pair of a shaped hop
 AT_HOST = 3 << 20  # a host's own interface
-AT_EDGE = 4 << 20  # a switch's end of a link to a host
-_GROUP = 4  # of all our interfaces in the switches' namespace, so that one command deletes them
+AT_EDGE = 4 << 20  # a switch's end of an unshaped link to a host
+_GROUP = 4  # the group of all our interfaces in the switches' namespace, so that one command deletes them
 _HOSTS_FILE = "/etc/hosts"
-_DAYS_MS = 300_000_000
+_SEVERAL_DAYS_MS = 300_000_000
 
 _SWITCH_SETTINGS = {"ipv6/conf/default/disable_ipv6": 1, "ipv4/ip_forward": 0}
 _HOST_SETTINGS = {
@@ -41,20 +41,16 @@ _HOST_SETTINGS = {
     "ipv4/igmp_max_memberships": 65536,
     "ipv4/igmp_max_msf": 1024,
     # No ICMP errors: agents' signalling has no listener in the kernel. Echo replies are not rate limited.
-    "ipv4/icmp_ratelimit": _DAYS_MS,
-    "ipv6/icmp/ratelimit": _DAYS_MS,
+    "ipv4/icmp_ratelimit": _SEVERAL_DAYS_MS,
+    "ipv6/icmp/ratelimit": _SEVERAL_DAYS_MS,
     "ipv6/auto_flowlabels": 0,
     "ipv6/conf/default/disable_ipv6": 0,
     "ipv6/conf/default/hop_limit": TTL,
     "ipv6/conf/default/accept_ra": 0,
     "ipv6/conf/default/router_solicitations": 0,
-    # MLD's robustness is the machine's to set, so the repeat of a report is only hurried.
+    # A namespace cannot turn off the repeat of an MLD report, so make the repeat come at once.
     "ipv6/conf/default/mldv2_unsolicited_report_interval": 1,
 }
-
-
-def is_shaped(hop: Hop) -> bool:
-    return bool(hop.link and (hop.link.delay or hop.link.loss or hop.link.bandwidth))
 
 
 class _Host(Node):  # type: ignore[misc]
@@ -62,7 +58,7 @@ class _Host(Node):  # type: ignore[misc]
 
 
 class _Switch(_Host):
-    """It has a shell only once somebody gives it a command."""
+    """A switch's node. Its shell starts only when somebody gives it a command."""
 
     def startShell(self, mnopts: str | None = None) -> None:
         self.pid = os.getpid()
@@ -101,7 +97,7 @@ class Fabric:
         self.network = network
         self.names = _plain_names([*network.hosts, *network.routers])
         self._numbers = {name: number for number, name in enumerate(self.names)}
-        self._spaces: dict[str, int] = {}  # held open, so that a host outlives its shell
+        self._namespaces: dict[str, int] = {}  # held open, so that a host outlives its shell
         self._undo = contextlib.ExitStack()
         Mininet.inited = True  # its `init` would raise limits of the whole machine
         self.net = Mininet(
@@ -116,13 +112,21 @@ class Fabric:
         usual = f"{self.names[node]}-eth{port}"
         return usual if len(usual) <= 15 else f"_{self._numbers[node]}-eth{port}"
 
+    def is_shaped(self, hop: int) -> bool:
+        """Whether the hop's frames go through the relay."""
+        return self.network.shaping(hop).affects_frames
+
     def feeder(self, hop: int) -> str:
-        """The interface whose frames come out at the end of a hop."""
-        way = self.network.hops[hop]
-        return f"_relay{hop ^ 1}" if is_shaped(way) else self.interface(way.source, way.source_port)
+        """The interface on which to send a frame so that it arrives at the end of a hop."""
+        if self.is_shaped(hop):
+            return _relay_interface(reverse(hop))
+        return self.interface(self.network.hops[hop].source, self.network.hops[hop].source_port)
 
     def inside(self, node: str) -> contextlib.AbstractContextManager[None]:
-        return linux.in_network(self._spaces[node]) if node in self._spaces else contextlib.nullcontext()
+        """Enter a host's network namespace. A switch is in this process's own."""
+        if node in self._namespaces:
+            return linux.in_network(self._namespaces[node])
+        return contextlib.nullcontext()
 
     def build(self) -> None:
         if not Path("/proc/sys/net/ipv6").is_dir():
@@ -135,8 +139,8 @@ class Fabric:
             self.net.addSwitch(self.names[name])
         for name, host in self.network.hosts.items():
             node = self.net.addHost(self.names[name], ip=f"{host.ipv4}/32")
-            self._spaces[name] = os.open(f"/proc/{node.pid}/ns/net", os.O_RDONLY)
-            self._undo.callback(os.close, self._spaces[name])
+            self._namespaces[name] = os.open(f"/proc/{node.pid}/ns/net", os.O_RDONLY)
+            self._undo.callback(os.close, self._namespaces[name])
             with self.inside(name):
                 linux.set_network(_HOST_SETTINGS)
         self._undo.callback(self._delete_links)
@@ -153,7 +157,7 @@ class Fabric:
     def cut(self, hop: int, up: bool) -> None:
         """Drop or carry frames at both ends. BMv2 forwards nothing while an interface of its own is down."""
         batches = []
-        for way in self.network.hops[hop], self.network.hops[hop ^ 1]:
+        for way in self.network.hops[hop], self.network.hops[reverse(hop)]:
             device = self.interface(way.source, way.source_port)
             command = (
                 f"qdisc del dev {device} root" if up else f"qdisc replace dev {device} root pfifo limit 0"
@@ -164,31 +168,38 @@ class Fabric:
             batch.wait()
 
     def _own_interfaces(self) -> Iterator[tuple[str, int]]:
-        """Those in the switches' namespace, with their indexes."""
+        """The name and the index of each interface in the switches' namespace."""
         for number, hop in enumerate(self.network.hops):
             if hop.target in self.network.routers:
+                faces_host = hop.link is None and not self.is_shaped(number)
                 yield (
                     self.interface(hop.target, hop.target_port),
-                    (AT_SWITCH if hop.link else AT_EDGE) + number,
+                    (AT_EDGE if faces_host else AT_SWITCH) + number,
                 )
-            if is_shaped(hop):
-                yield self.feeder(number ^ 1), AT_RELAY + number
+            if self.is_shaped(number):
+                yield _relay_interface(number), AT_RELAY + number
 
     def _link_commands(self) -> Iterator[str]:
         indexes = dict(self._own_interfaces())
 
-        def end(name: str, mtu: int) -> str:
+        def own_end(name: str, mtu: int) -> str:
             return f"name {name} index {indexes[name]} mtu {mtu} group {_GROUP} numtxqueues 1 numrxqueues 1"
 
+        def end(node: str, port: int, mtu: int) -> str:
+            name = self.interface(node, port)
+            if host := self.network.hosts.get(node):
+                index = AT_HOST + self.network.downlink(node)
+                process = self.node(node).pid
+                return f"name {name} index {index} mtu {mtu} address {_mac(host.mac)} netns {process}"
+            return own_end(name, mtu)
+
         for number, hop in enumerate(self.network.hops):
-            near = self.interface(hop.source, hop.source_port)
-            if host := self.network.hosts.get(hop.target):
-                far = f"name {self.interface(host.name, 0)} index {AT_HOST + number} mtu {HOST_MTU}"
-                far += f" address {_mac(host.mac)} netns {self.node(host.name).pid}"
-                yield f"link add {end(near, HOST_MTU)} type veth peer {far}"
-            elif is_shaped(hop) or (hop.link and number % 2 == 0):
-                far = self.feeder(number ^ 1)
-                yield f"link add {end(near, LINK_MTU)} type veth peer {end(far, LINK_MTU)}"
+            mtu = LINK_MTU if hop.link else HOST_MTU
+            source = end(hop.source, hop.source_port, mtu)
+            if self.is_shaped(number):  # each end of the link has a veth pair of its own, to the relay
+                yield f"link add {own_end(_relay_interface(number), mtu)} type veth peer {source}"
+            elif number == link_of(number):
+                yield f"link add {source} type veth peer {end(hop.target, hop.target_port, mtu)}"
         yield from (f"link set dev {name} arp off up" for name in indexes)
 
     def _configure(self, host: Host) -> linux.Batch:
@@ -196,8 +207,9 @@ class Fabric:
         # With ARP off, Linux joins no solicited-node group and does no duplicate address detection.
         commands = ["link set lo up", f"link set dev {device} arp off up"]
         for own, next_hop in (host.ipv4, gateway.ipv4), (host.ipv6, gateway.ipv6):
+            flags = " nodad" if own.version == 6 else ""
             commands += [
-                f"address add {own}/{own.max_prefixlen} dev {device}{' nodad' * (own.version == 6)}",
+                f"address add {own}/{own.max_prefixlen} dev {device}{flags}",
                 f"route add {next_hop} dev {device}",
                 f"route add default via {next_hop} dev {device}",
                 f"neighbour replace {next_hop} lladdr {_mac(gateway.mac)} dev {device} nud permanent",
@@ -234,7 +246,7 @@ class Fabric:
         self._undo.callback(linux.remove_overlay, _HOSTS_FILE)
 
     def _delete_links(self) -> None:
-        with contextlib.suppress(MachineError):  # none had been made
+        with contextlib.suppress(MachineError):  # the run ended before it made a link
             linux.Batch("ip", [f"link delete group {_GROUP}"]).wait()
 
     def _end_shells(self) -> None:
@@ -245,8 +257,18 @@ class Fabric:
             node.cleanup()
 
 
+def is_shaped(hop: Hop) -> bool:
+    """For links between switches only. `Fabric.is_shaped` also knows the links of hosts."""
+    return hop.link is not None and hop.link.shaping.affects_frames
+
+
+def _relay_interface(hop: int) -> str:
+    """The interface at which the relay receives the frames that enter a shaped hop."""
+    return f"_relay{hop}"
+
+
 def _plain_names(names: list[str]) -> dict[str, str]:
-    """Names that a shell, a resolver and the kernel all take. One that is plain already stays as it is."""
+    """Names that a shell, a resolver and the kernel all accept. A name that is plain already is kept."""
     plain = {}
     for name in names:
         letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()

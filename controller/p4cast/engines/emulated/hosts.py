@@ -1,4 +1,4 @@
-"""The hosts' sockets: made inside their namespaces and used from here, so that a host needs no process."""
+"""The hosts' sockets. They are made in the hosts' namespaces, and this process uses them."""
 
 import contextlib
 import errno
@@ -29,7 +29,8 @@ _UNICAST_OPTIONS = (
     (socket.IPPROTO_IP, 49, 0),
     (socket.IPPROTO_IPV6, 29, 0),
 )
-_A_TURN, _A_BUFFER = 64, 65536  # datagrams; bounded, as a program may send them faster than they are read
+# The most datagrams to read from a relay in one go. A program may send them faster than they are read.
+_PER_TURN, _PER_DRAIN = 64, 65536
 
 Key = tuple[str, int]  # host, port
 
@@ -75,7 +76,7 @@ class Hosts:
 
     def close_socket(self, host: str, port: int) -> None:
         opened = self._listening.pop((host, port))
-        for payload in _waiting(opened):
+        for payload in _waiting_datagrams(opened):
             self._loop.post(partial(self._on_datagram, host, port, payload))
         if self._unicast.get((host, port)) is opened:
             del self._unicast[host, port]
@@ -90,15 +91,15 @@ class Hosts:
         self._relays[relay] = on_datagram
         linux.enlarge_buffer(relay)
         relay.bind(("127.0.0.1", 0))
-        self._loop.watch(relay.fileno(), lambda: self._pass_on(relay, _A_TURN if has_room() else 0))
+        self._loop.watch(relay.fileno(), lambda: self._pass_on(relay, _PER_TURN if has_room() else 0))
         return int(relay.getsockname()[1])
 
     def drain_relays(self) -> None:
         for relay in self._relays:
-            self._pass_on(relay, _A_BUFFER)
+            self._pass_on(relay, _PER_DRAIN)
 
     def _pass_on(self, relay: socket.socket, most: int) -> None:
-        for payload in islice(_waiting(relay), most):
+        for payload in islice(_waiting_datagrams(relay), most):
             self._relays[relay](payload)
 
     def dropped(self) -> int:
@@ -113,7 +114,7 @@ class Hosts:
         return dropped
 
     def _bind(self, host: str, port: int) -> socket.socket:
-        with self._making(host, port, socket.AF_INET6) as made:
+        with self._new_socket(host, port, socket.AF_INET6) as made:
             for option in _UNICAST_OPTIONS:
                 made.setsockopt(*option)
             made.bind(("::", port))
@@ -122,15 +123,17 @@ class Hosts:
 
     def _join(self, host: str, port: int, channel: Membership) -> socket.socket:
         family, level = _FAMILIES[channel.group.version]
-        index = AT_HOST + (self._fabric.network.uplink(host) ^ 1)
-        request = struct.pack("I0L128s128s", index, _storage(channel.group), _storage(channel.source))
-        with self._making(host, port, family) as made:
+        index = AT_HOST + self._fabric.network.downlink(host)
+        request = struct.pack(
+            "I0L128s128s", index, _socket_address(channel.group), _socket_address(channel.source)
+        )
+        with self._new_socket(host, port, family) as made:
             made.bind((str(channel.group), port))
             made.setsockopt(level, _JOIN_SOURCE_GROUP, request)
         return made
 
     @contextlib.contextmanager
-    def _making(self, host: str, port: int, family: socket.AddressFamily) -> Iterator[socket.socket]:
+    def _new_socket(self, host: str, port: int, family: socket.AddressFamily) -> Iterator[socket.socket]:
         try:
             with self._fabric.inside(host):
                 made = socket.socket(family, socket.SOCK_DGRAM)
@@ -144,12 +147,12 @@ class Hosts:
         self._loop.watch(made.fileno(), partial(self._receive, host, port, made))
 
     def _receive(self, host: str, port: int, opened: socket.socket) -> None:
-        for payload in _waiting(opened):
+        for payload in _waiting_datagrams(opened):
             if self._listening.get((host, port)) is opened:
                 self._on_datagram(host, port, payload)
 
 
-def _waiting(opened: socket.socket) -> Iterator[bytes]:
+def _waiting_datagrams(opened: socket.socket) -> Iterator[bytes]:
     while opened.fileno() >= 0:
         try:
             yield opened.recv(65535, socket.MSG_DONTWAIT)
@@ -162,7 +165,7 @@ def _text(address: Address) -> str:
     return f"::ffff:{address}" if address.version == 4 else str(address)
 
 
-def _storage(address: Address) -> bytes:
+def _socket_address(address: Address) -> bytes:
     """A sockaddr_in or a sockaddr_in6, whose addresses start at bytes 4 and 8."""
     return (
         struct.pack("H2x" if address.version == 4 else "H6x", _FAMILIES[address.version][0]) + address.packed

@@ -1,4 +1,4 @@
-"""The little that is asked of the kernel directly: namespaces, settings, offloads and mounts."""
+"""Direct calls to the kernel: namespaces, settings, offloads and mounts."""
 
 import array
 import contextlib
@@ -30,7 +30,7 @@ _SYS_PIDFD_GETFD = 438
 
 @contextlib.contextmanager
 def in_network(namespace: int) -> Iterator[None]:
-    """Meanwhile this thread's new sockets, children and /proc/sys/net are in another namespace."""
+    """Inside the block, this thread's new sockets, children and /proc/sys/net use another namespace."""
     with open("/proc/thread-self/ns/net") as home:
         try:
             libc("setns", namespace, NEW_NET)
@@ -47,7 +47,7 @@ def set_network(settings: Mapping[str, int]) -> None:
 
 
 def turn_offloads_off(interfaces: Iterable[str]) -> None:
-    """With them a switch is handed frames without checksums, and libpcap makes room for only 32 frames."""
+    """With offloads on, a switch gets frames without checksums, and libpcap buffers only 32 frames."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
         for name in interfaces:
             for command in _OFFLOADS:
@@ -97,14 +97,14 @@ def allow_many_files() -> None:
 
 
 def frame_sender() -> socket.socket:
-    """A socket that receives nothing. Its frames go past an interface's qdisc, and so past a failure."""
+    """A socket that only sends. Its frames bypass the qdisc, so they also cross a link that has failed."""
     sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     sender.setsockopt(SOL_PACKET, _PACKET_QDISC_BYPASS, 1)
     return sender
 
 
 def enlarge_buffer(receiver: socket.socket) -> None:
-    """Root may pass the machine's cap on a socket's buffer; others get as much as it allows."""
+    """Root may exceed the machine's limit on a socket's buffer. Other users get that limit."""
     try:
         receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER)
     except PermissionError:
@@ -112,7 +112,7 @@ def enlarge_buffer(receiver: socket.socket) -> None:
 
 
 def close_together(sockets: Iterable[socket.socket]) -> None:
-    """Closing a packet socket waits some 20 ms for the kernel's readers."""
+    """Close packet sockets in parallel, because each takes about 20 ms."""
     with ThreadPoolExecutor(64) as pool:
         pool.map(socket.socket.close, sockets)
 
@@ -124,7 +124,7 @@ def new_drops(receiver: socket.socket) -> int:
 
 
 def new_drops_in(pid: int) -> int:
-    """`new_drops` of all the packet sockets of a child process; 0 where the kernel will not lend them."""
+    """`new_drops` of all the packet sockets of a child process; 0 if the kernel refuses access to them."""
     dropped = 0
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         stack.callback(os.close, process := os.pidfd_open(pid))
@@ -133,6 +133,6 @@ def new_drops_in(pid: int) -> int:
                 if os.getxattr(link, "system.sockprotoname").startswith(b"PACKET"):
                     with socket.socket(
                         fileno=libc("syscall", _SYS_PIDFD_GETFD, process, int(link.name), 0)
-                    ) as lent:
-                        dropped += new_drops(lent)
+                    ) as borrowed:
+                        dropped += new_drops(borrowed)
     return dropped

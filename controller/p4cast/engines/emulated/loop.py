@@ -16,16 +16,16 @@ from typing import Any
 from p4cast.engines.timer import Timer
 
 SLACK = 0.05
-"""How far the clock may run past anything that the machine has yet to do."""
-_NAP = 0.02  # shorter than SLACK, so that waiting is never taken for a stall
+"""The seconds by which the clock may be ahead of the oldest work that the machine has yet to do."""
+_LONGEST_SLEEP = 0.02  # shorter than SLACK, so that waiting never looks like a stall
 
 
 class Clock:
-    """Real time, less the time for which this process did not run or the network was behind."""
+    """Real time, minus the time in which this process did not run or the network was behind."""
 
     def __init__(self) -> None:
-        self.awake = 0.0  # real time, less only the time for which this process did not run
-        self.limit = inf
+        self.awake = 0.0  # real time, minus only the time in which this process did not run
+        self.limit = inf  # `now` does not pass this time
         self._now = 0.0
         self._read_at = monotonic()
 
@@ -41,8 +41,11 @@ class Clock:
 
 
 class Loop:
-    """asyncio runs only inside `wait`, and only gRPC's side of things. What it finds is posted, and called
-    from `dispatch`, so that an exception there comes straight out to the caller."""
+    """Timers, files and gRPC on one thread.
+
+    asyncio runs only inside `wait`, and only for gRPC. Its tasks `post` their results, and `dispatch` handles
+    them outside asyncio, so that an exception goes straight to the caller.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
@@ -84,7 +87,7 @@ class Loop:
             self._asyncio.stop()
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        """What it raises comes out of `dispatch`."""
+        """Start an asyncio task. If it raises an exception, `dispatch` raises it again."""
         self._tasks.add(task := self._asyncio.create_task(work))
         task.add_done_callback(self._finished)
 
@@ -105,13 +108,13 @@ class Loop:
             action()
         return True
 
-    def wait(self, timeout: float = _NAP) -> None:
+    def wait(self, timeout: float = _LONGEST_SLEEP) -> None:
         """Give gRPC a turn, and sleep until there is something to dispatch."""
         if self._posted or timeout <= 0:
             self._asyncio.stop()
             self._asyncio.run_forever()
         else:
-            alarm = self._asyncio.call_later(min(timeout, _NAP), self._asyncio.stop)
+            alarm = self._asyncio.call_later(min(timeout, _LONGEST_SLEEP), self._asyncio.stop)
             self._asyncio.run_forever()
             alarm.cancel()
         self._raise_interrupt()
@@ -125,7 +128,7 @@ class Loop:
 
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:
-        """Ctrl-C comes out of `wait`, where it can wreck none of gRPC's tasks. A second one does not wait."""
+        """Delay Ctrl-C until `wait` returns, so that it breaks no gRPC task. A second one acts at once."""
         in_main = threading.current_thread() is threading.main_thread()
         if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield

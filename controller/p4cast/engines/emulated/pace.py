@@ -1,4 +1,4 @@
-"""Drives a run, and keeps its clock from getting ahead of what the machine has done."""
+"""The main loop of a run. It keeps the clock from getting ahead of what the machine has done."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,8 +11,8 @@ from p4cast.engines.emulated.switches import SwitchProcess
 from p4cast.engines.emulated.traffic import Traffic
 
 PATIENCE = 60.0
-_PROBE_COST = 0.002  # seconds that each busy lane adds between checks, to keep their cost near a tenth
-_TIMERS_A_TURN = 256
+_PROBE_COST = 0.002  # seconds between checks for each busy queue, so that probes take about 10% of the CPU
+_TIMERS_PER_TURN = 256
 
 
 class Pace:
@@ -26,43 +26,44 @@ class Pace:
         self._visited_at = -inf  # the last check that found another client primary on some switch
 
     def await_answer(self, switch: str) -> Callable[[], object]:
-        """A request has been made of a switch. Call the result when it has answered."""
+        """Note a request to a switch. Call the returned function when the switch has answered."""
         self._requests[number := next(self._numbers)] = Wait(self._clock.now(), self._clock.awake, switch)
         return partial(self._requests.pop, number)
 
     def hidden_time(self) -> float:
-        """How long a frame may spend in the machine: sent late, held back, and kept by slow switches."""
+        """How long the machine may delay a frame: in a late timer, held back, and in slow switches."""
         return 3 * SLACK + self.period + _PROBE_COST * len(self._switches)
 
     def run_until(self, done: Callable[[], bool], deadline: float) -> bool:
         loop, traffic = self._loop, self._traffic
-        nap = 0.0
+        timeout = 0.0
         while not done():
-            loop.wait(nap)
-            now = self._tick()
+            loop.wait(timeout)
+            now = self._update_clock()
             loop.dispatch()
             traffic.release()
             # While frames are held back, so are the timers, and with them the streams that they drive.
-            for _ in range(_TIMERS_A_TURN):
+            for _ in range(_TIMERS_PER_TURN):
                 if done():
                     return True
                 if traffic.held or not loop.fire(min(now, deadline)):
                     break
             if now >= deadline and loop.next_timer() > deadline:
                 return done()
-            nap = self._nap(deadline)
+            timeout = self._idle_time(deadline)
         return True
 
-    def _tick(self) -> float:
+    def _update_clock(self) -> float:
         """Let the clock run to within SLACK of the oldest thing still to be done, and return its time."""
         traffic, clock = self._traffic, self._clock
-        oldest = min(self._loop.next_timer(), traffic.relay.next_arrival())
+        oldest = min(self._loop.next_timer(), traffic.relay.next_event())
         if traffic.held:
             oldest = min(oldest, traffic.held[0][0])
         for waits in traffic.probes.waiting, self._requests:
             if waits:
                 oldest = min(oldest, next(iter(waits.values())).began)
-        clock.limit = -inf if self._visited_at == self._checked_at else oldest + SLACK
+        has_visitor = self._visited_at == self._checked_at
+        clock.limit = -inf if has_visitor else oldest + SLACK  # the clock stands still for a visitor
         now = clock.now()
         if clock.awake - self._checked_at >= self.period + _PROBE_COST * len(traffic.probes.loaded):
             self._check_switches()
@@ -74,7 +75,7 @@ class Pace:
         if any(switch.client.has_visitor for switch in self._switches.values()):
             self._visited_at = awake
             return
-        probes.ask(lane for lane in probes.loaded if lane not in probes.waiting)
+        probes.ask(queue for queue in probes.loaded if queue not in probes.waiting)
         probes.retry()
         for wait in (*probes.waiting.values(), *self._requests.values()):
             if awake - max(wait.awake, self._visited_at) > self.patience:
@@ -84,13 +85,15 @@ class Pace:
                     patience=0,
                 )
 
-    def _nap(self, deadline: float) -> float:
-        """How long nothing will be due. What waits for the switches is woken by their answer."""
+    def _idle_time(self, deadline: float) -> float:
+        """How long the loop may sleep. It is infinite when only a switch's answer lets the run go on."""
         traffic = self._traffic
         if traffic.can_release():
             return 0
         wake = deadline if traffic.held else min(deadline, self._loop.next_timer())
         if traffic.is_open():
-            wake = min(wake, traffic.relay.next_arrival())
-        nap = wake - self._clock.now()
-        return inf if (traffic.held and nap <= 0) or wake > self._clock.limit else nap
+            wake = min(wake, traffic.relay.next_event())
+        seconds = wake - self._clock.now()
+        if (traffic.held and seconds <= 0) or wake > self._clock.limit:
+            return inf
+        return seconds

@@ -1,8 +1,13 @@
-"""Learns how far the switches have got, from frames that queue behind the traffic.
+"""Learns how far the switches have got, from probe frames that queue behind the traffic.
 
-A lane is a queue that a probe can be sent through: from a link into a switch and up to its controller, from
-the controller through the switch and back, or from the controller out of a port. When the probe comes back,
-all that entered the lane before it has come out. Only lanes that have carried something are probed.
+A switch has three kinds of queue that a probe can be sent through:
+
+- an ingress queue: from a link into the switch, and up to its controller;
+- the packet-out queue: from the controller through the switch, and back to the controller;
+- an egress queue: from the controller out of a port.
+
+When a probe comes back, every frame that entered its queue before it has come out. Only queues that have
+carried frames are probed.
 """
 
 import struct
@@ -14,30 +19,33 @@ from p4cast.engines.emulated.loop import Clock
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.topology.network import Network
 
-ETHERTYPE = b"\x88\xb6"  # include/packet_io.p4 hands it to the controller
+ETHERTYPE = b"\x88\xb6"  # include/packet_io.p4 hands such frames to the controller
 WINDOW = 64
-"""Frames let into a lane before it must answer. BMv2 has room for 230 on a link between switches."""
-_EGRESS_THREADS = 4  # BMv2 deals its ports to this many first-in, first-out queues, by their remainder
+"""The frames that may enter a queue before a probe must return. BMv2 buffers 230 for each inner link."""
+_EGRESS_THREADS = 4  # BMv2 has this many egress queues, and port p uses queue p % 4
 _START = b"\xff" * 6 + b"\x02\0\0\0\0\0" + ETHERTYPE + b"p4cast"
-_BODY = struct.Struct("!II32x")
+_BODY = struct.Struct("!II32x")  # the queue's number and the probe's serial number
 _FIRST_RETRY, _SLOWEST_RETRY = 0.5, 4.0
 
 
 class Wait(NamedTuple):
-    """For an answer from a switch."""
+    """A wait for an answer from a switch, with the time at which it began on both clocks."""
 
-    began: float  # by the clock
-    awake: float  # by the clock's `awake`
+    began: float  # by `Clock.now`
+    awake: float  # by `Clock.awake`
     switch: str
 
 
-class Lane:
+class SwitchQueue:
+    """A queue in a switch, and the probes that have been sent through it."""
+
     def __init__(self, number: int, switch: str, send: Callable[[bytes], None], is_source: bool) -> None:
         self.number, self.switch, self.send = number, switch, send
-        self.is_source = is_source  # the run's own frames enter the network by it
-        self.load = 0  # frames since the last probe
-        self.asked = self.answered = 0
-        self.gate = 0  # nothing more may enter the network until this probe is answered
+        self.is_source = is_source  # the run's own frames enter the network through this queue
+        self.load = 0  # the frames that have entered since the last probe
+        self.asked = 0  # the serial number of the last probe sent
+        self.answered = 0  # the serial number of the last probe that came back
+        self.blocking_probe = 0  # no frame may enter the network until this probe has come back
         self.retry_at = 0.0
 
 
@@ -51,118 +59,135 @@ class Probes:
     ) -> None:
         """`inject(hop, frame)` must get a frame to the end of a hop even when its link has failed."""
         self._network, self._clock = network, clock
-        self._lanes: list[Lane] = []
-        self.entries: dict[int, Lane] = {}
-        self._exits: dict[int, Lane] = {}
+        self._queues: list[SwitchQueue] = []
+        self.ingress: dict[int, SwitchQueue] = {}  # by the hop that ends at the switch
+        self._egress: dict[int, SwitchQueue] = {}  # by the hop that starts at the switch
         for number, hop in enumerate(network.hops):
             if hop.target in network.routers:
-                self.entries[number] = self._lane(hop.target, partial(inject, number), not hop.link)
+                from_host = hop.link is None
+                self.ingress[number] = self._add_queue(hop.target, partial(inject, number), from_host)
             if hop.source in network.routers:
-                self._exits[number] = self._lane(hop.source, partial(packet_out, hop.source, hop.source_port))
-        self.streams = {
-            name: self._lane(name, partial(packet_out, name, CPU_PORT), True) for name in network.routers
+                send = partial(packet_out, hop.source, hop.source_port)
+                self._egress[number] = self._add_queue(hop.source, send, is_source=False)
+        self.packet_outs = {
+            name: self._add_queue(name, partial(packet_out, name, CPU_PORT), is_source=True)
+            for name in network.routers
         }
-        self.loaded: dict[Lane, None] = {}
-        self.waiting: dict[Lane, Wait] = {}  # the longest waiting first
-        self.gates: set[Lane] = set()
-        self._unflushed: set[str] = set()  # switches whose egress may hold frames
+        self.loaded: dict[SwitchQueue, None] = {}  # the queues that got frames since their last probe
+        self.waiting: dict[SwitchQueue, Wait] = {}  # the queues with a probe in them, longest wait first
+        self.blocking: set[SwitchQueue] = set()  # the queues whose probe holds all new frames back
+        self._unflushed: set[str] = set()  # the switches whose egress queues may hold frames
 
-    def count(self, lane: Lane) -> None:
-        """A frame has entered the lane."""
-        lane.load += 1
-        if lane.load == 1:
-            self.expect(lane)
-        elif lane.load >= WINDOW:
-            self.ask([lane], gate=True)
+    def count(self, queue: SwitchQueue) -> None:
+        """A frame has entered the queue."""
+        queue.load += 1
+        if queue.load == 1:
+            self.expect(queue)
+        elif queue.load >= WINDOW:
+            self.ask([queue], block=True)
 
-    def expect(self, lane: Lane) -> None:
-        """A frame is on its way into the lane."""
-        self.loaded[lane] = None
-        self._unflushed.add(lane.switch)
+    def expect(self, queue: SwitchQueue) -> None:
+        """A frame is on its way into the queue."""
+        self.loaded[queue] = None
+        self._unflushed.add(queue.switch)
 
-    def ask(self, lanes: Iterable[Lane], gate: bool = False) -> Callable[[], bool]:
-        """Probe these lanes. The result tells whether all have answered."""
+    def ask(self, queues: Iterable[SwitchQueue], block: bool = False) -> Callable[[], bool]:
+        """Probe these queues, and return a condition that holds once all the probes have come back.
+
+        With `block`, no new frame enters the network until then.
+        """
         wanted = []
-        for lane in list(lanes):
-            lane.load = 0
-            self.loaded.pop(lane, None)
-            if lane not in self.waiting:
-                self._begin_wait(lane)
-            self._send(lane)
-            wanted.append((lane, lane.asked))
-            if gate:
-                lane.gate = lane.asked
-                self.gates.add(lane)
+        for queue in list(queues):
+            queue.load = 0
+            self.loaded.pop(queue, None)
+            if queue not in self.waiting:
+                self._begin_wait(queue)
+            self._send(queue)
+            wanted.append((queue, queue.asked))
+            if block:
+                queue.blocking_probe = queue.asked
+                self.blocking.add(queue)
         return partial(_all_answered, wanted)
 
-    def ask_entries(self) -> tuple[set[str], Callable[[], bool]]:
-        """The switches that may hold frames, and whether these have all been through ingress."""
+    def ask_loaded(self) -> tuple[set[str], Callable[[], bool]]:
+        """Probe every queue that has got frames.
+
+        Return the switches that may hold frames, and a condition that holds once these have passed ingress.
+        """
         switches, self._unflushed = self._unflushed, set()
-        unanswered = [(lane, lane.asked) for lane in self.waiting]
+        unanswered = [(queue, queue.asked) for queue in self.waiting]
         answered = self.ask(self.loaded)
         return switches, lambda: answered() and _all_answered(unanswered)
 
     def mark_unflushed(self, switches: Iterable[str]) -> None:
         self._unflushed.update(switches)
 
-    def exits(self, switches: Iterable[str], down: set[int]) -> list[Lane]:
-        """A lane out of each of their egress queues: to a host where there is one, which hands nothing up."""
-        chosen: dict[tuple[str, int], Lane] = {}
+    def egress_queues(self, switches: Iterable[str], down: set[int]) -> list[SwitchQueue]:
+        """One port for each egress queue of these switches.
+
+        A host's port comes first, because a probe that reaches another switch also causes a packet-in there.
+        """
+        chosen: dict[tuple[str, int], SwitchQueue] = {}
         for switch in switches:
             for port in self._network.routers[switch].ports.values():
                 if port.hop not in down:
-                    chosen.setdefault((switch, port.number % _EGRESS_THREADS), self._exits[port.hop])
+                    chosen.setdefault((switch, port.number % _EGRESS_THREADS), self._egress[port.hop])
         return list(chosen.values())
 
     def on_link(self, hop: int, frame: bytes) -> None:
-        if lane := self._exits.get(hop):
-            self._hear(frame, lambda heard: heard is lane)
+        if queue := self._egress.get(hop):
+            self._read_probe(frame, lambda probed: probed is queue)
 
     def on_packet_in(self, switch: str, frame: bytes) -> None:
-        self._hear(frame, lambda heard: heard.switch == switch)
+        self._read_probe(frame, lambda probed: probed.switch == switch)
 
     def link_failed(self, hop: int) -> None:
-        if lane := self._exits.get(hop):
-            self._answer(lane, lane.asked)
+        """A probe that was to leave by this hop will never be seen, so stop waiting for it."""
+        if queue := self._egress.get(hop):
+            self._answer(queue, queue.asked)
 
     def retry(self) -> None:
-        """A probe is lost when a buffer overflows, or when it is handed to another controller."""
+        """Probe again where an answer is late. A full buffer or another controller may have taken it."""
         awake = self._clock.awake
-        for lane, wait in self.waiting.items():
-            if awake >= lane.retry_at:
-                lane.retry_at = awake + min(awake - wait.awake, _SLOWEST_RETRY)
-                self._send(lane)
+        for queue, wait in self.waiting.items():
+            if awake >= queue.retry_at:
+                queue.retry_at = awake + min(awake - wait.awake, _SLOWEST_RETRY)
+                self._send(queue)
 
-    def _lane(self, switch: str, send: Callable[[bytes], None], is_source: bool = False) -> Lane:
-        self._lanes.append(Lane(len(self._lanes), switch, send, is_source))
-        return self._lanes[-1]
+    def _add_queue(self, switch: str, send: Callable[[bytes], None], is_source: bool) -> SwitchQueue:
+        self._queues.append(SwitchQueue(len(self._queues), switch, send, is_source))
+        return self._queues[-1]
 
-    def _send(self, lane: Lane) -> None:
-        lane.asked += 1
-        lane.send(_START + _BODY.pack(lane.number, lane.asked))
+    def _send(self, queue: SwitchQueue) -> None:
+        queue.asked += 1
+        queue.send(_START + _BODY.pack(queue.number, queue.asked))
 
-    def _begin_wait(self, lane: Lane) -> None:
-        self.waiting[lane] = Wait(self._clock.now(), self._clock.awake, lane.switch)
-        lane.retry_at = self._clock.awake + _FIRST_RETRY
+    def _begin_wait(self, queue: SwitchQueue) -> None:
+        self.waiting[queue] = Wait(self._clock.now(), self._clock.awake, queue.switch)
+        queue.retry_at = self._clock.awake + _FIRST_RETRY
 
-    def _hear(self, frame: bytes, expected: Callable[[Lane], bool]) -> None:
+    def _read_probe(self, frame: bytes, is_expected: Callable[[SwitchQueue], bool]) -> None:
         if frame[14:20] == _START[14:] and len(frame) == len(_START) + _BODY.size:
             number, serial = _BODY.unpack_from(frame, len(_START))
-            if number < len(self._lanes) and expected(self._lanes[number]):
-                self._answer(self._lanes[number], serial)
+            if number < len(self._queues) and is_expected(self._queues[number]):
+                self._answer(self._queues[number], serial)
 
-    def _answer(self, lane: Lane, serial: int) -> None:
-        if not lane.answered < serial <= lane.asked:
+    def _answer(self, queue: SwitchQueue, serial: int) -> None:
+        if not queue.answered < serial <= queue.asked:
             return
-        lane.answered = serial
-        del self.waiting[lane]
-        if serial < lane.asked:
-            self._begin_wait(lane)
-        if serial >= lane.gate:
-            self.gates.discard(lane)
+        queue.answered = serial
+        del self.waiting[queue]
+        if serial < queue.asked:
+            self._begin_wait(queue)
+        if serial >= queue.blocking_probe:
+            self.blocking.discard(queue)
 
 
-def _all_answered(wanted: list[tuple[Lane, int]]) -> bool:
-    while wanted and wanted[-1][0].answered >= wanted[-1][1]:
+def _all_answered(wanted: list[tuple[SwitchQueue, int]]) -> bool:
+    """Answered probes are taken off the list, because this is called after every event."""
+    while wanted:
+        queue, serial = wanted[-1]
+        if queue.answered < serial:
+            return False
         wanted.pop()
-    return not wanted
+    return True

@@ -1,55 +1,42 @@
-"""Delay, loss and bandwidth. Such a link is two veth pairs, and this carries frames from one to the other.
+"""Carries the frames of shaped links. Such a link is two veth pairs, and the relay stands between them.
 
-It needs no netem, which many kernels lack. It also keeps to the run's clock and seed, and it knows when its
-last frame will arrive.
+The relay needs no netem, which many kernels lack. It follows the run's clock and seed, and it uses the same
+link model as the virtual engine.
 """
 
 from collections.abc import Callable
+from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from random import Random
 
-from p4cast.engines.base import DropWatcher
-from p4cast.topology.network import Network
+from p4cast.engines.base import Engine
+from p4cast.engines.link import Links
 
 
 class Relay:
-    def __init__(
-        self, network: Network, seed: int, deliver: Callable[[int, bytes], None], on_drop: DropWatcher
-    ) -> None:
-        self._links = [hop.link for hop in network.hops]
-        self._random = Random(seed)
+    def __init__(self, engine: Engine, deliver: Callable[[int, bytes], None]) -> None:
+        """`deliver(hop, frame)` puts a frame on the second veth pair of its hop."""
+        self.links = Links(engine, Random(engine.seed), 0, self._launch, self._call_at)
         self._deliver = deliver
-        self._on_drop = on_drop
         self._order = count()
-        self._frames: list[tuple[float, int, int, bytes]] = []
-        self._busy_until = [0.0] * len(network.hops)
-        delays = sorted((link.delay or 0 for link in self._links if link), reverse=True)
-        self._longest = delays[: 2 * len(network.routers)]  # a path may pass a switch twice, but hardly more
-        self._backlog = 0.0  # the longest that a frame has queued
-        self.horizon = -inf  # when the last frame now on a link arrives
+        self._events: list[tuple[float, int, Callable[[], None]]] = []  # arrivals, and the queues' timers
+        self.last_arrival = -inf  # of the frames that have left their queues
 
     def take(self, hop: int, frame: bytes, now: float) -> None:
-        link = self._links[hop]
-        if not link:
-            return
-        if link.loss and self._random.random() < link.loss:
-            self._on_drop(hop, frame, "link_loss")
-            return
-        sent = now
-        if link.bandwidth:
-            sent = self._busy_until[hop] = max(self._busy_until[hop], now) + len(frame) * 8 / link.bandwidth
-            self._backlog = max(self._backlog, sent - now)
-        arrival = sent + (link.delay or 0)
-        self.horizon = max(self.horizon, arrival)
-        heappush(self._frames, (arrival, next(self._order), hop, frame))
+        self.links.shaped[hop].send(frame, now)
 
-    def next_arrival(self) -> float:
-        return self._frames[0][0] if self._frames else inf
+    def next_event(self) -> float:
+        return self._events[0][0] if self._events else inf
 
-    def deliver_next(self) -> None:
-        self._deliver(*heappop(self._frames)[2:])
+    def run_next_event(self) -> None:
+        _, _, action = heappop(self._events)
+        action()
 
-    def transit_time(self) -> float:
-        return sum(self._longest) + self._backlog * len(self._longest)
+    def _launch(self, hop: int, frame: bytes, arrival: float) -> None:
+        self.last_arrival = max(self.last_arrival, arrival)
+        self._call_at(arrival, partial(self._deliver, hop, frame))
+
+    def _call_at(self, when: float, action: Callable[[], None]) -> None:
+        heappush(self._events, (when, next(self._order), action))

@@ -21,12 +21,12 @@ from p4cast.runtime.thrift_client import ThriftClient
 T = TypeVar("T")
 # Below the kernel's ephemeral range, where a client of another switch may have taken the port.
 _GRPC_PORTS, _THRIFT_PORTS = 9559, 19090
-_QUEUE_DEPTH = 16384  # BMv2's own 64 lose most of a burst
+_QUEUE_DEPTH = 16384  # with BMv2's default of 64, most of a burst is lost
 _LOG_BYTES, _LOG_LINES = 16384, 20
 
 
 class SwitchProcess:
-    client: Client  # once it listens
+    client: Client  # set once the switch listens
 
     def __init__(
         self,
@@ -44,7 +44,9 @@ class SwitchProcess:
         self.ready = False
         self._log = b""
         general = ["--device-id", str(DEVICE_ID), "--thrift-port", str(self.thrift.port), "--log-console"]
-        general += ["-L", "warn", *(word for item in ports.items() for word in ("-i", "{}@{}".format(*item)))]
+        general += ["-L", "warn"]
+        for port, interface in ports.items():
+            general += ["-i", f"{port}@{interface}"]
         target = ["--grpc-server-addr", self.address, "--cpu-port", str(CPU_PORT), *extra]
         self._output, writing = os.pipe()
         try:
@@ -54,7 +56,7 @@ class SwitchProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=writing,
                 stderr=writing,
-                process_group=0,  # Ctrl-C is for the run, which still has use for its switches
+                process_group=0,  # Ctrl-C must not end a switch: the run still reads it afterwards
             )
         finally:
             os.close(writing)
@@ -69,7 +71,7 @@ class SwitchProcess:
     async def bring_up(
         self, config: Config, entities: Iterable[Entity], on_packet: Callable[[int, bytes], None]
     ) -> None:
-        await _listening(self.thrift.port)  # it is opened after gRPC's
+        await _listening(self.thrift.port)  # the switch opens its gRPC port before this one
         self.client = Client(self.address, config, on_packet)
         self._loop.spawn(self._serve())
         await self.call(self.client.set_pipeline())
@@ -101,7 +103,7 @@ class SwitchProcess:
             self.fail(f"does not answer over Thrift ({error})")
 
     def fail(self, what: str, patience: float = 2) -> NoReturn:
-        """A switch that is dying hangs up first, so it is given a moment to finish."""
+        """End the run with this switch's log. A switch that is dying gets `patience` seconds to exit."""
         try:
             status = self.process.wait(patience)
             what = (
@@ -113,11 +115,7 @@ class SwitchProcess:
             pass
         self._read_log()
         lines = self._log.decode(errors="replace").splitlines()[-_LOG_LINES:]
-        log = (
-            "".join(["The end of its log:", *(f"\n  {line}" for line in lines)])
-            if lines
-            else "Its log is empty."
-        )
+        log = "\n  ".join(["The end of its log:", *lines]) if lines else "Its log is empty."
         raise RunError(f'switch "{self.name}" {what}. {log}') from None
 
     async def _serve(self) -> None:
@@ -138,7 +136,7 @@ class SwitchProcess:
             self.fail("closed its log")
 
     def _read_log(self) -> bool:
-        """Whether there may be more."""
+        """Read what the switch has printed. False if it has closed its output."""
         try:
             while text := os.read(self._output, 65536):
                 self._log = (self._log + text)[-_LOG_BYTES:]

@@ -1,7 +1,8 @@
 """Sees every frame that crosses a link, through one ring on all the interfaces of the switches' namespace.
 
-A ring's size is not capped for an ordinary user, as a socket's buffer is. The kernel copies a frame into it
-where the frame arrives, or, on its way to a host, after the qdisc that would drop it.
+An ordinary user may make a ring of any size, but only a small socket buffer. The kernel copies a frame into
+the ring where the frame arrives. A frame for a host is copied as it leaves the switch's interface, after the
+qdisc that drops it if the link has failed.
 """
 
 import array
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 
 from p4cast.engines.emulated import linux
 from p4cast.engines.emulated.fabric import AT_EDGE, AT_HOST, AT_SWITCH
+from p4cast.topology.network import reverse
 
 _ALL_PROTOCOLS = 3
 _RX_RING, _COPY_THRESHOLD, _VERSION, _TPACKET_V2 = 5, 7, 10, 1
@@ -69,7 +71,7 @@ class Tap:
     def frames(self) -> Iterator[tuple[int, bytes]]:
         """The frames that are waiting, each with the index of the interface at which it arrived."""
         ring, slots = self._ring, self._slots
-        for _ in slots:  # a flood must not keep the caller here
+        for _ in slots:  # at most one ringful, so that a flood cannot keep the caller here
             slot = slots[self._next]
             if not _STATUS.unpack_from(ring, slot)[0] & _READY:
                 return
@@ -86,4 +88,6 @@ class Tap:
                 continue
             if status & _HAD_VLAN:
                 frame = frame[:12] + struct.pack("!HH", tag_type, tag) + frame[12:]
-            yield (AT_HOST + (index - AT_EDGE ^ 1) if direction == socket.PACKET_OUTGOING else index), frame
+            if direction == socket.PACKET_OUTGOING:  # towards a host, whose own interface the tap cannot see
+                index = AT_HOST + reverse(index - AT_EDGE)
+            yield index, frame

@@ -1,22 +1,22 @@
-"""Frames on their way: who is told of them, how fast they are let in, and when they have arrived."""
+"""The frames in an emulated network: reporting them, limiting their rate, and waiting for their arrival."""
 
 from collections import deque
 from collections.abc import Callable, Generator
 from math import inf
 
-from p4cast.engines.base import DropWatcher, Listener, Membership
+from p4cast.engines.base import Engine, Membership
 from p4cast.engines.emulated import linux
-from p4cast.engines.emulated.fabric import AT_HOST, AT_RELAY, AT_SWITCH, Fabric, is_shaped
+from p4cast.engines.emulated.fabric import AT_HOST, AT_RELAY, AT_SWITCH, Fabric
 from p4cast.engines.emulated.hosts import Hosts
 from p4cast.engines.emulated.loop import Loop
 from p4cast.engines.emulated.probes import ETHERTYPE, WINDOW, Probes
 from p4cast.engines.emulated.relay import Relay
 from p4cast.engines.emulated.tap import Tap
-from p4cast.topology.network import Address
+from p4cast.engines.priority import is_membership_report
+from p4cast.topology.network import Address, reverse
 
-_LEAST_RING = 8192
-_REPORT_WAIT = 0.1
-_IGMP, _MLD = b"\x01\x00\x5e\x00\x00\x16", b"\x33\x33\x00\x00\x00\x16"  # the MACs that reports go to
+_LEAST_RING = 8192  # frames
+_REPORT_WAIT = 0.1  # the most seconds to wait for a kernel's IGMP or MLD report
 
 Waits = Generator[Callable[[], bool], None, None]
 """Conditions to wait for, one after the other."""
@@ -24,30 +24,24 @@ Waits = Generator[Callable[[], bool], None, None]
 
 class Traffic:
     def __init__(
-        self,
-        fabric: Fabric,
-        loop: Loop,
-        seed: int,
-        listener: Listener,
-        on_drop: DropWatcher,
-        packet_out: Callable[[str, int, bytes], None],
+        self, engine: Engine, fabric: Fabric, loop: Loop, packet_out: Callable[[str, int, bytes], None]
     ) -> None:
-        self._fabric, self._network, self._clock = fabric, fabric.network, loop.clock
-        self._listener, self._packet_out = listener, packet_out
-        self._on_drop = on_drop
+        self._engine, self._fabric, self._network, self._clock = engine, fabric, fabric.network, loop.clock
+        self._listener, self._packet_out = engine.listener, packet_out
         self._feeders = [(fabric.feeder(hop), 0) for hop in range(len(self._network.hops))]
         self._injector = linux.frame_sender()
         self.tap = Tap(max(_LEAST_RING, WINDOW * len(self._network.hops)))
         loop.watch(self.tap.fileno(), self.drain)
-        self.hosts = Hosts(fabric, loop, listener.on_datagram)
-        self.relay = Relay(self._network, seed, self._relayed, on_drop)
+        self.hosts = Hosts(fabric, loop, engine.listener.on_datagram)
+        self.relay = Relay(engine, self._deliver_relayed)
         self.probes = Probes(self._network, loop.clock, self._inject, packet_out)
-        self.down: set[int] = set()  # hops
+        self.down: set[int] = set()  # the hops whose link has failed
+        # Frames that wait for the switches to catch up: since when, and how to send each.
         self.held: deque[tuple[float, Callable[[], None]]] = deque()
-        self._released = 0
-        self._credit = WINDOW
+        self._released = 0  # the held frames that have been sent, so far
+        self._credit = WINDOW  # the frames that may enter before the next probes
         self._joined: dict[tuple[str, int], Membership] = {}
-        self._reports: dict[int, int] = {}  # by uplink: those that a host's kernel is about to send
+        self._reports: dict[int, int] = {}  # by uplink: how many reports the host's kernel has yet to send
         self._reports_due = -inf
 
     def close(self) -> None:
@@ -57,12 +51,14 @@ class Traffic:
 
     def is_open(self) -> bool:
         """Whether the switches have kept up, so that a frame may enter the network now."""
-        return self._credit > 0 and not self.probes.gates
+        return self._credit > 0 and not self.probes.blocking
 
     def can_release(self) -> bool:
-        return not self._credit or (bool(self.held) and self.is_open())
+        """Whether `release` has something to do now."""
+        return self._credit == 0 or (bool(self.held) and self.is_open())
 
     def admit(self, send: Callable[[], None]) -> None:
+        """Send a frame now, or hold it back until the switches have caught up."""
         if self.held or not self.is_open():
             self.held.append((self._clock.now(), send))
         else:
@@ -71,16 +67,16 @@ class Traffic:
 
     def packet_out(self, switch: str, port: int, frame: bytes) -> None:
         self._packet_out(switch, port, frame)
-        self.probes.count(self.probes.streams[switch])
+        self.probes.count(self.probes.packet_outs[switch])
 
     def send_frame(self, host: str, frame: bytes) -> None:
         if (uplink := self._network.uplink(host)) not in self.down:
             self.hosts.send_frame(host, frame)
-            self.probes.expect(self.probes.entries[uplink])
+            self.probes.expect(self.probes.ingress[uplink])
 
     def send_datagram(self, host: str, source_port: int, address: Address, port: int, payload: bytes) -> None:
         self.hosts.send_datagram(host, source_port, address, port, payload)
-        self.probes.expect(self.probes.entries[self._network.uplink(host)])
+        self.probes.expect(self.probes.ingress[self._network.uplink(host)])
 
     def open_socket(self, host: str, port: int, membership: Membership | None) -> None:
         self.hosts.open_socket(host, port, membership)
@@ -94,13 +90,18 @@ class Traffic:
             self._expect_reports(host, membership)
 
     def set_link(self, hop: int, up: bool) -> None:
-        if up != (hop in self.down):
+        was_up = hop not in self.down
+        if up == was_up:
             return
-        if not is_shaped(self._network.hops[hop]):
+        if not self._fabric.is_shaped(hop):  # the relay drops the frames of a shaped link itself
             self._fabric.cut(hop, up)
-        self.down ^= {hop, hop ^ 1}
-        for way in () if up else (hop, hop ^ 1):
-            self.probes.link_failed(way)
+        for direction in hop, reverse(hop):
+            if up:
+                self.down.remove(direction)
+            else:
+                self.down.add(direction)
+                self.probes.link_failed(direction)
+                self.relay.links.drop_waiting(direction)
 
     def on_packet_in(self, switch: str, port: int, frame: bytes) -> None:
         if frame[12:14] == ETHERTYPE:
@@ -109,32 +110,36 @@ class Traffic:
             self._listener.on_packet_in(switch, port, frame)
 
     def drain(self) -> None:
-        on_link, probes, entries = self._listener.on_link, self.probes, self.probes.entries
+        """Handle every frame that the tap has seen."""
+        on_link, probes, ingress = self._listener.on_link, self.probes, self.probes.ingress
         for index, frame in self.tap.frames():
             hop = index % AT_SWITCH
+            seen_at = index - hop
             if frame[12:14] == ETHERTYPE:
                 probes.on_link(hop, frame)
-            elif index - hop == AT_RELAY:
+                continue
+            # On a shaped link a report counts as it enters the relay, which may lose it, and not afterwards.
+            if hop in self._reports and seen_at != AT_SWITCH and is_membership_report(frame):
+                self._note_report(hop)
+            if seen_at == AT_RELAY:
                 if hop not in self.down:
                     self.relay.take(hop, frame, self._clock.now())
             else:
-                if index - hop != AT_HOST:
-                    probes.count(entries[hop])
-                    if hop in self._reports and frame.startswith((_IGMP, _MLD)):
-                        self._note_report(hop)
+                if seen_at != AT_HOST:
+                    probes.count(ingress[hop])
                 on_link(hop, frame)
 
     def release(self) -> None:
-        """Let in what is waiting, as far as the switches have kept up."""
-        if not self._credit:
+        """Send the relay's due frames and the held ones, for as long as the switches keep up."""
+        if self._credit == 0:
             self.drain()
-            self.probes.ask((lane for lane in self.probes.loaded if lane.is_source), gate=True)
+            self.probes.ask((queue for queue in self.probes.loaded if queue.is_source), block=True)
             self._credit = WINDOW
         now = self._clock.now()
         while self.is_open():
-            if self.relay.next_arrival() <= now:
+            if self.relay.next_event() <= now:
                 self._credit -= 1
-                self.relay.deliver_next()
+                self.relay.run_next_event()
             elif self.held:
                 self._credit -= 1
                 self._released += 1
@@ -145,8 +150,9 @@ class Traffic:
     def flush(self, passes: int) -> Waits:
         """What to wait for, in turn, until every frame now under way is at its next stop."""
         yield from self.flush_switches(passes)
-        horizon = self.relay.horizon
-        yield lambda: self.relay.next_arrival() > horizon
+        yield self.relay.links.waiting_frames_launched()
+        last_arrival = self.relay.last_arrival
+        yield lambda: self.relay.next_event() > last_arrival
 
     def flush_switches(self, passes: int) -> Waits:
         """What to wait for, in turn, until every frame now at a host or in a switch has left it."""
@@ -154,14 +160,14 @@ class Traffic:
         yield lambda: self._released >= sent and (not self._reports or self._clock.now() > self._reports_due)
         self._reports.clear()
         self.drain()
-        switches, entered = self.probes.ask_entries()
+        switches, passed_ingress = self.probes.ask_loaded()
         try:
-            yield entered
+            yield passed_ingress
             for _ in range(passes):
-                lanes = self.probes.exits(switches, self.down)
+                queues = self.probes.egress_queues(switches, self.down)
                 if passes > 1:
-                    lanes += [self.probes.streams[switch] for switch in switches]
-                yield self.probes.ask(lanes)
+                    queues += [self.probes.packet_outs[switch] for switch in switches]
+                yield self.probes.ask(queues)
         except GeneratorExit:  # the caller stopped waiting, so the next flush must take these switches too
             self.probes.mark_unflushed(switches)
             raise
@@ -177,15 +183,18 @@ class Traffic:
         if not self._reports[hop]:
             del self._reports[hop]
 
-    def _relayed(self, hop: int, frame: bytes) -> None:
+    def _deliver_relayed(self, hop: int, frame: bytes) -> None:
         if hop in self.down:
-            self._on_drop(hop, frame, "link_down")
-        else:
-            self._inject(hop, frame)
+            self._engine.on_drop(hop, frame, "link_down")
+            return
+        self._inject(hop, frame)
+        if self._network.hops[hop].target in self._network.hosts:  # the tap does not see into a host
+            self._listener.on_link(hop, frame)
 
     def _inject(self, hop: int, frame: bytes) -> None:
-        way = self._network.hops[hop]
-        if way.link:
-            self._injector.sendto(frame, self._feeders[hop])
+        """Make a frame arrive at the end of a hop at once, even if the link is shaped or has failed."""
+        source = self._network.hops[hop].source
+        if source in self._network.hosts and hop not in self.relay.links.shaped:
+            self.hosts.send_frame(source, frame)
         else:
-            self.hosts.send_frame(way.source, frame)
+            self._injector.sendto(frame, self._feeders[hop])

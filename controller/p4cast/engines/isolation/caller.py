@@ -98,15 +98,15 @@ class _Supervisor:
         while True:
             if self.channel not in wait([self.channel, self.lifeline]):
                 if self.lifeline.recv(1, socket.MSG_PEEK) != supervisor.STOPPED:
-                    self._lost()
+                    self._raise_for_exit()
                 self._suspend()
                 continue
             try:
                 kind, value = pickle.loads(self.channel.recv_bytes())
             except (EOFError, OSError):
-                self._lost()
+                self._raise_for_exit()
             if kind != "event":
-                self.lifeline.recv(1)  # PID 1 reaps the worker first, so that its CPU time counts as ours
+                self.lifeline.recv(1)  # wait until the worker is reaped, so that its CPU time counts as ours
                 return kind, value
             if on_event:
                 on_event(value)
@@ -120,13 +120,13 @@ class _Supervisor:
         return f"the kernel will not make private namespaces for this user ({cause}). {advice}"
 
     def _suspend(self) -> None:
-        """Ctrl-Z has stopped the foreground job, and the user's shell is waiting for this one to stop."""
+        """Ctrl-Z has stopped the worker. Stop this process too, to return to the user's shell."""
         self.lifeline.recv(1)
         supervisor.take_terminal(os.getpgrp())
         os.killpg(0, signal.SIGTSTP)
         self.tell(supervisor.RESUME)
 
-    def _lost(self) -> NoReturn:
+    def _raise_for_exit(self) -> NoReturn:
         status = self.process.wait()
         if status == supervisor.REFUSED:
             raise MachineError(self.refusal())

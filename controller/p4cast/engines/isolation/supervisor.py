@@ -1,8 +1,12 @@
 """The program that `caller` starts: it makes the namespaces, and holds them while one function runs there.
 
-It is three processes. The first stays outside and waits. The second is PID 1 of the new namespace, so the
-kernel ends every other process there when it ends, and it ends as soon as the caller has gone. The third does
-the work. This file is run by its path, and imports nothing of p4cast's before it has the caller's `sys.path`.
+It becomes three processes:
+
+1. The first stays outside the new PID namespace, and waits.
+2. The second is PID 1 in it, and ends as soon as the caller has gone. The kernel then ends all the others.
+3. The third is the worker, which calls the function.
+
+This file is run by its path, and imports nothing from p4cast until it has the caller's `sys.path`.
 """
 
 import contextlib
@@ -40,13 +44,13 @@ def take_terminal(group: int) -> None:
 
 
 def _unshare() -> None:
-    spaces = _NEW_MOUNT | _NEW_PID | NEW_NET
+    namespaces = _NEW_MOUNT | _NEW_PID | NEW_NET
     user, group = os.geteuid(), os.getegid()
     if user == 0:
         with contextlib.suppress(PermissionError):  # root in a container may lack the capability
-            libc("unshare", spaces)
+            libc("unshare", namespaces)
             return
-    libc("unshare", spaces | _NEW_USER)
+    libc("unshare", namespaces | _NEW_USER)
     for name, text in (("setgroups", "deny"), ("uid_map", f"0 {user} 1"), ("gid_map", f"0 {group} 1")):
         with open(f"/proc/self/{name}", "w") as file:
             file.write(text)
@@ -59,6 +63,7 @@ def _mount() -> None:
 
 
 def _exit_like(status: int) -> None:
+    """Exit with a child's status, or with 128 plus the signal that ended it, as a shell does."""
     code = os.waitstatus_to_exitcode(status)
     os._exit(code if code >= 0 else 128 - code)
 
@@ -76,9 +81,9 @@ def _supervise(worker: int, lifeline: int, interactive: bool) -> None:
                 _exit_like(child[1])
         if woken in select.select([lifeline, woken], [], [])[0]:
             os.read(woken, 4096)
-        elif not (said := os.read(lifeline, 4096)):
+        elif not (message := os.read(lifeline, 4096)):
             os._exit(1)
-        elif RESUME in said:
+        elif RESUME in message:
             take_terminal(worker)
             os.killpg(worker, signal.SIGCONT)
         else:

@@ -8,6 +8,7 @@ from math import inf
 from random import Random
 
 from p4cast.engines.base import Engine, Handle, Listener, Membership
+from p4cast.engines.link import Links
 from p4cast.engines.switch_trace import SwitchPass, SwitchTracer
 from p4cast.engines.timer import Timer
 from p4cast.engines.virtual import udp
@@ -15,29 +16,27 @@ from p4cast.errors import RunError
 from p4cast.runtime.entities import CPU_PORT, Entity, Entry, Update, WriteError
 from p4cast.runtime.program import Program
 from p4cast.switch import Pipeline, Switch
-from p4cast.topology.network import HOST_MTU, LINK_MTU, Address, Hop, Network
+from p4cast.topology.network import HOST_MTU, LINK_MTU, Address, Hop, Network, reverse
 
 LINK_DELAY = 0.0001
 WRITE_DELAY = (0.0005, 0.002)
 _ETHERNET = 14
 
 Meddler = Callable[[Hop, bytes], Sequence[float]]
-"""For a frame entering a link, the extra delay of each copy of it: () loses it, (0, 0) repeats it."""
+"""For tests. It gives the extra delay of each copy of a frame: () loses it, (0, 0) repeats it."""
 
 
 class _Wire:
     """One direction of a link."""
 
-    __slots__ = ("bandwidth", "busy_until", "delay", "hop", "index", "largest", "loss", "node", "port", "up")
+    __slots__ = ("delay", "hop", "index", "largest", "node", "port", "shaped", "up")
 
-    def __init__(self, index: int, hop: Hop, node: "_Node | None") -> None:
-        link = hop.link
-        self.index, self.hop, self.node, self.port = index, hop, node, hop.target_port
-        self.delay = LINK_DELAY if link is None or link.delay is None else link.delay
-        self.loss = link.loss if link else 0
-        self.bandwidth = link.bandwidth if link else None
-        self.largest = (LINK_MTU if link else HOST_MTU) + _ETHERNET
-        self.busy_until = 0.0
+    def __init__(self, index: int, hop: Hop, node: "_Node | None", links: Links) -> None:
+        self.index, self.hop = index, hop
+        self.node, self.port = node, hop.target_port  # at the far end; the node is None for a host
+        self.delay = links.delays[index]
+        self.shaped = links.shaped.get(index)
+        self.largest = (LINK_MTU if hop.link else HOST_MTU) + _ETHERNET
         self.up = True
 
 
@@ -61,8 +60,8 @@ class VirtualEngine(Engine):
         self._tracer: SwitchTracer | None = None
         self._random = Random(seed)
         self._now = 0.0
-        self._horizon = 0.0  # when the last frame now on a link arrives
-        self._backlog = 0.0  # the longest that a frame has queued
+        self._last_arrival = 0.0  # of the frames that have been launched on links
+        self._links = Links(self, self._random, LINK_DELAY, self._launch, self.call_at)
         self._order = count()
         self._events: list[tuple[float, int, _Wire | Timer, bytes]] = []
         self._sockets: dict[str, dict[int, Membership | None]] = {host: {} for host in network.hosts}
@@ -85,7 +84,7 @@ class VirtualEngine(Engine):
             except WriteError as error:
                 raise RunError(f'switch "{name}" refused a write: {error}') from None
         for index, hop in enumerate(self.network.hops):
-            wire = _Wire(index, hop, self._nodes.get(hop.target))
+            wire = _Wire(index, hop, self._nodes.get(hop.target), self._links)
             self._wires.append(wire)
             if hop.source in self._nodes:
                 self._nodes[hop.source].wires[hop.source_port] = wire
@@ -124,17 +123,17 @@ class VirtualEngine(Engine):
         return True
 
     def advance(self, deadline: float = inf) -> bool:
-        horizon = max(self._now, self._horizon)
-        self.run_until(bool, min(horizon, deadline))
-        return horizon <= deadline
+        if not self.run_until(self._links.waiting_frames_launched(), deadline):
+            return False
+        last_arrival = max(self._now, self._last_arrival)
+        self.sleep_until(min(last_arrival, deadline))
+        return last_arrival <= deadline
 
     def transit_time(self) -> float:
-        delays = sorted((wire.delay for wire in self._wires if wire.hop.link), reverse=True)
-        longest = delays[: 2 * len(self._nodes)]  # a path may pass a switch twice, but hardly more
-        return sum(longest) + 2 * LINK_DELAY + self._backlog * len(longest)
+        return self._links.transit_time()
 
     def write(self, switch: str, updates: Sequence[Update], done: Callable[[], None]) -> None:
-        # P4Runtime promises no order within a batch, so neither does this.
+        # P4Runtime promises no order within a batch, so each update lands at a time of its own.
         landings = [self._now + self._random.uniform(*WRITE_DELAY) for _ in updates]
         for when, update in zip(landings, updates, strict=True):
             self.call_at(when, lambda update=update: self._apply(switch, update))  # type: ignore[misc]
@@ -170,7 +169,10 @@ class VirtualEngine(Engine):
         del self._sockets[host][port]
 
     def set_link(self, hop: int, up: bool) -> None:
-        self._wires[hop].up = self._wires[hop ^ 1].up = up
+        for direction in hop, reverse(hop):
+            self._wires[direction].up = up
+            if not up:
+                self._links.drop_waiting(direction)
 
     def loses_frames(self) -> bool:
         return self.meddler is not None or super().loses_frames()
@@ -192,7 +194,7 @@ class VirtualEngine(Engine):
             if wire := node.wires.get(out):
                 self._transmit(wire, copy)
             elif out == CPU_PORT:
-                self._hand_up(node.name, copy)
+                self._packet_in(node.name, copy)
 
     def _trace(self, node: _Node, port: int, frame: bytes) -> SwitchPass:
         before = self._counter_totals(node.switch)
@@ -205,8 +207,8 @@ class VirtualEngine(Engine):
     def _counter_totals(self, switch: Switch) -> dict[str, int]:
         return {name: sum(packets for packets, _ in switch.counter(name).values()) for name in self._counters}
 
-    def _hand_up(self, switch: str, packet: bytes) -> None:
-        self._horizon = max(self._horizon, self._now)
+    def _packet_in(self, switch: str, packet: bytes) -> None:
+        self._last_arrival = max(self._last_arrival, self._now)
         self.call_at(
             self._now, lambda: self.listener.on_packet_in(switch, int.from_bytes(packet[:2]), packet[2:])
         )
@@ -214,18 +216,22 @@ class VirtualEngine(Engine):
     def _transmit(self, wire: _Wire, frame: bytes) -> None:
         if not wire.up or len(frame) > wire.largest:
             return
-        if wire.loss and self._random.random() < wire.loss:
-            self.on_drop(wire.index, frame, "link_loss")
-            return
-        arrival = self._now + wire.delay
-        if wire.bandwidth:
-            wire.busy_until = max(wire.busy_until, self._now) + len(frame) * 8 / wire.bandwidth
-            self._backlog = max(self._backlog, wire.busy_until - self._now)
-            arrival = wire.busy_until + wire.delay
+        if wire.shaped:
+            wire.shaped.send(frame, self._now)
+        elif self.meddler:
+            self._launch(wire.index, frame, self._now + wire.delay)
+        else:  # the same as `_launch`, without the cost of a call for nearly every frame
+            arrival = self._now + wire.delay
+            heappush(self._events, (arrival, next(self._order), wire, frame))
+            if arrival > self._last_arrival:
+                self._last_arrival = arrival
+
+    def _launch(self, hop: int, frame: bytes, arrival: float) -> None:
+        wire = self._wires[hop]
         for extra in self.meddler(wire.hop, frame) if self.meddler else (0,):
             heappush(self._events, (arrival + extra, next(self._order), wire, frame))
-            if arrival + extra > self._horizon:
-                self._horizon = arrival + extra
+            if arrival + extra > self._last_arrival:
+                self._last_arrival = arrival + extra
 
     def _receive(self, host: str, frame: bytes) -> None:
         sockets = self._sockets[host]

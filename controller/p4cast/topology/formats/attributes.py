@@ -5,12 +5,15 @@ from typing import Any
 
 from p4cast.files import units
 from p4cast.topology.builder import Builder
+from p4cast.topology.distance import kilometres
 
 COSTS = ("cost", "weight", "metric")
 DELAYS = ("delay", "latency")
 BANDWIDTHS = ("bandwidth", "bw", "capacity")
-_AXES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
-KNOWN = frozenset(("label", "name", "loss", "linkspeedraw")).union(COSTS, DELAYS, BANDWIDTHS, *_AXES)
+LENGTHS = ("length", "distance", "dist")
+_GEOGRAPHIC_AXES = (("longitude", "latitude"), ("lon", "lat"))
+_AXES = (*_GEOGRAPHIC_AXES, ("x", "y"))
+KNOWN = frozenset(("label", "name", "loss", "linkspeedraw")).union(COSTS, DELAYS, BANDWIDTHS, LENGTHS, *_AXES)
 
 
 def _lowered(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,10 +24,10 @@ def add_node(builder: Builder, key: object, attributes: Mapping[str, Any]) -> No
     values = _lowered(attributes)
     if isinstance(pos := values.get("pos"), list) and len(pos) == 2:
         values["x"], values["y"] = pos
-    position = next(
-        ((units.number(values[x]), units.number(values[y])) for x, y in _AXES if x in values and y in values),
-        None,
-    )
+    position = None
+    if axes := next(((x, y) for x, y in _AXES if x in values and y in values), None):
+        position = units.number(values[axes[0]]), units.number(values[axes[1]])
+        builder.note_position_kind(geographic=axes in _GEOGRAPHIC_AXES)
     builder.switch(key, values.get("label", values.get("name")), position)
 
 
@@ -50,4 +53,16 @@ def add_edge(builder: Builder, a: str, b: str, attributes: Mapping[str, Any]) ->
         with_unit(DELAYS, units.delay),
         units.chance(values["loss"]) if "loss" in values else 0,
         units.number(zoo_speed) if zoo_speed else with_unit(BANDWIDTHS, units.bandwidth),
+        length=_length(builder, values),
     )
+
+
+def _length(builder: Builder, values: Mapping[str, Any]) -> float | None:
+    """Files use these names for other things too, so a value that is no length is not an error."""
+    for key in LENGTHS:
+        if key in values:
+            try:
+                return kilometres(values[key])
+            except ValueError:
+                builder.count(f"ignored the {key} of {{}}, as it is not a length with a unit")
+    return None

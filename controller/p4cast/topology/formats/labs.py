@@ -15,6 +15,7 @@ from p4cast.files.text import kind_of
 from p4cast.topology.builder import Builder, some
 from p4cast.topology.formats.attributes import add_edge, add_node
 from p4cast.topology.formats.source import Source
+from p4cast.topology.model import DEFAULT_QUEUE
 
 Data = Mapping[str, Any]
 
@@ -29,7 +30,7 @@ def _mapping(value: object) -> Data:
 
 
 def _items(source: Source, data: Data, *path: str) -> Iterator[tuple[Key, Any]]:
-    """The items of the list or mapping at `path`, with `source` kept on each."""
+    """The items of the list or mapping at `path`, with `source.at` set to each item's place."""
     source.at = place = Place(source.text, path)
     value: Any = data
     for key in path:
@@ -50,12 +51,19 @@ def _link(item: object) -> tuple[str, str, list[Any]]:
 
 
 def _delay(value: Any) -> float | None:
-    """A bare number is in milliseconds to the tutorials' runner."""
+    """The tutorials read a bare number as milliseconds."""
     return units.delay(f"{value}ms" if str(value)[-1:].isdigit() else value) if value else None
 
 
 def _megabits(value: Any) -> float | None:
     return units.bandwidth(f"{value}Mbps" if str(value)[-1:].isdigit() else value) if value else None
+
+
+def _queue(value: Any) -> int:
+    packets = units.integer(value or 0)
+    if packets < 0:
+        raise ValueError(f"max_queue_size is negative: {packets}")
+    return packets or DEFAULT_QUEUE
 
 
 def is_tutorial(data: Data) -> bool:
@@ -94,8 +102,8 @@ def read_p4_utils(source: Source, builder: Builder, data: Data) -> None:
     for _, item in _items(source, data, "topology", "links"):
         a, b, rest = _link(item)
         own = _mapping(rest[0] if rest else None)
-        cost, delay, loss, speed = (
-            own.get(key, defaults.get(key)) for key in ("weight", "delay", "loss", "bw")
+        cost, delay, loss, speed, queue = (
+            own.get(key, defaults.get(key)) for key in ("weight", "delay", "loss", "bw", "max_queue_size")
         )
         builder.link(
             a,
@@ -104,6 +112,7 @@ def read_p4_utils(source: Source, builder: Builder, data: Data) -> None:
             units.delay(delay) if delay else None,
             units.chance(f"{units.number(loss or 0)}%"),  # Mininet's loss is a percentage
             _megabits(speed),
+            _queue(queue),
         )
     if data["topology"].get("routers"):
         builder.notes.append("took the routers for switches")
@@ -117,7 +126,7 @@ def is_containerlab(data: Data) -> bool:
 def read_containerlab(source: Source, builder: Builder, data: Data) -> None:
     links = []
     for _, item in _items(source, data, "topology", "links"):
-        if "endpoint" in _mapping(item):  # one end only: the other is the machine's
+        if "endpoint" in _mapping(item):  # one end only: the other end is on the machine that runs the lab
             links.append((source.at, "host", "host"))
         else:
             ends = (

@@ -48,6 +48,7 @@ def read_native(source: Source, builder: Builder) -> None:
                 demands += 1
     if sections:
         raise ValueError(f'the section {quoted(sections[0])} has no closing ")"; is the file cut short?')
+    builder.guess_position_kind()
     _note_demands(builder, demands)
 
 
@@ -68,6 +69,7 @@ def read_xml(source: Source, builder: Builder) -> None:
                 builder.count(_CAPACITY)
         else:
             demands += 1
+    builder.guess_position_kind()
     _note_demands(builder, demands)
 
 
