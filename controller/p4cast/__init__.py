@@ -9,6 +9,7 @@ from p4cast.errors import InputError, MachineError, P4castError, RunError
 __all__ = [
     "InputError",
     "MachineError",
+    "NotSavedError",
     "P4castError",
     "Result",
     "RunError",
@@ -21,7 +22,7 @@ __all__ = [
 moved.install()
 
 if TYPE_CHECKING:
-    from p4cast.api import load, run, show
+    from p4cast.api import NotSavedError, load, run, show
     from p4cast.result.model import Result
     from p4cast.scenario.model import Scenario
 else:

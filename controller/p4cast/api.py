@@ -15,12 +15,23 @@ Source = str | PathLike[str] | Mapping[str, Any]
 EngineName = Literal["auto", "bmv2", "mininet", "virtual"]
 
 
+class NotSavedError(InputError):
+    """The run finished, but some of its files could not be written. `result` holds the run."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+    def __reduce__(self) -> tuple[Any, ...]:  # so that it can leave a worker process
+        return type(self), (str(self), self.result)
+
+
 def load(
     source: Source, *, scheme: str | None = None, topology: str | None = None, seed: int | None = None
 ) -> Scenario:
     """A checked scenario, from a shipped name, a file, or a mapping with a file's keys.
 
-    The keywords override what it says. A fault is an InputError.
+    The keywords override the scenario's own values. Bad input raises an InputError.
     """
     if isinstance(source, str | PathLike):
         found = source if isinstance(source, str) else Path(source)
@@ -33,7 +44,8 @@ def run(
 ) -> Result:
     """Take every step. A run that fails raises nothing: its result has `ok` false, and says why.
 
-    `out` is a folder for result.json and the report.
+    `out` is a folder for result.json and the report. If a file in it cannot be written, the other files
+    still are, and a NotSavedError is raised, which holds the result.
     """
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
     if out is not None:
@@ -42,20 +54,33 @@ def run(
         except OSError as error:
             raise InputError(f"{out}: cannot make the folder: {error.strerror}") from None
     result = runner.run(loaded, engine)
-    if out is not None:
-        from p4cast.report.run import write_report
-
-        result.save(Path(out, "result.json"))
-        write_report(result, Path(out))
-    if result.interrupted:  # or Ctrl-C would end only one run of a loop
-        raise KeyboardInterrupt
+    try:
+        if out is not None:
+            _save(result, Path(out))
+    finally:
+        if result.interrupted:  # otherwise Ctrl-C would end only one run of the caller's loop
+            raise KeyboardInterrupt
     return result
 
 
 def show(result: Result) -> None:
     """Print what `p4cast run` prints, in a terminal or a notebook."""
-    from rich.console import Console, Group
+    from rich.console import Group
 
-    from p4cast.report.summary import summary
+    from p4cast.render.console import console
+    from p4cast.report.summary import details, verdict_line
 
-    Console(highlight=False, markup=False, emoji=False).print(Group(*summary(result)))
+    console().print(Group(*details(result)))
+    console().print(verdict_line(result), soft_wrap=True)
+
+
+def _save(result: Result, out: Path) -> None:
+    from p4cast.render.folder import OutputFolder
+    from p4cast.report.run import report_files
+    from p4cast.report.summary import verdict_line
+
+    folder = OutputFolder(out)
+    folder.write_with("result.json", result.save)
+    folder.write(report_files(result))
+    if folder.errors:
+        raise NotSavedError("\n".join([*folder.errors, verdict_line(result).plain]), result)

@@ -5,23 +5,23 @@ from typing import Annotated
 from typer import Exit, Option
 
 from p4cast.cli.options import EngineOption, OutOption, ScenarioArgument, SeedOption, TopologyOption
-from p4cast.cli.run import exit_status
 
 
 def compare(
     scenario: ScenarioArgument,
-    schemes: Annotated[str | None, Option("--schemes", metavar="A,B,…", help="These, and not all.")] = None,
+    schemes: Annotated[str | None, Option("--schemes", metavar="A,B,…", help="Only these schemes.")] = None,
     topology: TopologyOption = None,
     engine: EngineOption = "auto",
     seed: SeedOption = None,
     out: OutOption = None,
 ) -> None:
-    """Run one scenario under every scheme, and set their costs side by side."""
+    """Run one scenario under every scheme, and show what each delivered and what it cost."""
     from p4cast.cli import terminal
     from p4cast.lab.compare import run_under
-    from p4cast.render.console import console as new_console
+    from p4cast.render.console import console
+    from p4cast.render.folder import OutputFolder
     from p4cast.report.comparison import Comparison
-    from p4cast.report.run import write_report
+    from p4cast.report.run import report_files
     from p4cast.scenario.load import load_scenario
     from p4cast.schemes.registry import require_scheme
 
@@ -38,18 +38,25 @@ def compare(
     engine = terminal.announce(
         loaded, engine, ", ".join(names) if len(names) < 4 else f"{len(names)} schemes"
     )
+    folder = OutputFolder(out) if out else None
     results = []
     for place, name in enumerate(names, 1):
         with terminal.progress_bar(loaded, f"{name} ({place}/{len(names)}): ") as on_progress:
             results.append(result := run_under(loaded, name, engine, on_progress))
-        if out:
-            result.save(out / name / "result.json")
-            write_report(result, out / name)
+        if folder:
+            folder.write_with(f"{name}/result.json", result.save)
         if result.interrupted:
             break
-    comparison, console = Comparison(results), new_console()
-    for part in comparison.summary(console.width):
-        console.print(part)
-    if out:
-        console.print(f"Saved {comparison.write(out)}, and each scheme's results beside it", style="dim")
-    raise Exit(max(map(exit_status, results)))
+    comparison = Comparison(results)
+    try:
+        for part in comparison.summary(console().width):
+            console().print(part)
+        if folder:
+            for result in results:
+                folder.write(report_files(result), result.scheme)
+            folder.write(comparison.files())
+            saved = folder.written("report.html", "comparison.csv")
+            terminal.tell_saved(folder, saved, "and each scheme's results beside them")
+    finally:  # not even a fault in drawing a report may hide the verdict
+        console().print(comparison.verdict_line(), soft_wrap=True)
+    raise Exit(terminal.exit_status(all(result.ok for result in results), results[-1].interrupted, folder))

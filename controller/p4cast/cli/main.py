@@ -21,7 +21,7 @@ from p4cast.errors import P4castError
 
 app = Typer(
     help="A testbed for multicast data planes.\n\n"
-    "Exit status: 0 all went as promised, 1 the verdict failed, 2 bad input, 3 the machine lacks something.",
+    "Exit status: 0 the verdict passed, 1 the verdict failed, 2 bad input, 3 the machine lacks something.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

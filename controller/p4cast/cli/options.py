@@ -11,11 +11,11 @@ ScenarioArgument = Annotated[
         help="A scenario file, a shipped scenario's name, or a result.json to run again.", show_default=False
     ),
 ]
-SchemeOption = Annotated[str | None, Option("--scheme", help="Use this scheme in place of the scenario's.")]
+SchemeOption = Annotated[str | None, Option("--scheme", help="Use this scheme instead of the scenario's.")]
 TopologyOption = Annotated[
     str | None,
     Option("--topology", help="Use this topology: a name, a file, linear:N, tree:D,F or fat-tree:K."),
 ]
 EngineOption = Annotated[str, Option("--engine", help="auto, bmv2, mininet or virtual.")]
-SeedOption = Annotated[int | None, Option("--seed", help="Use this seed in place of the scenario's.")]
+SeedOption = Annotated[int | None, Option("--seed", help="Use this seed instead of the scenario's.")]
 OutOption = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")]

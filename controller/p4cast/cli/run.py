@@ -12,13 +12,19 @@ from p4cast.cli.options import (
     SeedOption,
     TopologyOption,
 )
+from p4cast.errors import RunError
 
 if TYPE_CHECKING:
+    from p4cast.render.folder import OutputFolder
     from p4cast.result.model import Result
 
 
-def exit_status(result: "Result") -> int:
-    return 130 if result.interrupted else 0 if result.ok else 1
+def exit_status(result: "Result", folder: "OutputFolder | None" = None) -> int:
+    from p4cast.cli import terminal
+
+    if result.capture_errors and not result.interrupted:
+        return RunError.exit_status
+    return terminal.exit_status(result.ok, result.interrupted, folder)
 
 
 def run(
@@ -38,9 +44,10 @@ def run(
     from p4cast.cli import terminal
     from p4cast.lab import runner
     from p4cast.lab.lab import plan
-    from p4cast.render.console import console as new_console
-    from p4cast.report.run import write_report
-    from p4cast.report.summary import summary
+    from p4cast.render.console import console
+    from p4cast.render.folder import OutputFolder
+    from p4cast.report.run import report_files
+    from p4cast.report.summary import details, verdict_line
     from p4cast.scenario.load import load_scenario
 
     loaded = load_scenario(scenario, scheme=scheme, topology=topology, seed=seed)
@@ -52,12 +59,19 @@ def run(
     engine = terminal.announce(loaded, engine)
     with terminal.progress_bar(loaded) as on_progress:
         result = runner.run(loaded, engine, pcap=captures, on_progress=on_progress)
-    if out:
-        result.save(out / "result.json")
-    console = new_console()
-    for part in summary(result):
-        console.print(part)
-    if out:
-        saved = out / "result.json", write_report(result, out), captures
-        console.print(f"Saved {', '.join(str(path) for path in saved if path)}", style="dim")
-    raise Exit(exit_status(result))
+    folder = OutputFolder(out) if out else None
+    if folder:
+        folder.write_with("result.json", result.save)
+    try:
+        for part in details(result):
+            console().print(part)
+        if folder:
+            folder.write(report_files(result))
+            folder.errors += result.capture_errors
+            saved = folder.written("result.json", "report.html")
+            if captures and not result.capture_errors:
+                saved.append(captures)
+            terminal.tell_saved(folder, saved)
+    finally:  # not even a fault in drawing the report may hide the verdict
+        console().print(verdict_line(result), soft_wrap=True)
+    raise Exit(exit_status(result, folder))

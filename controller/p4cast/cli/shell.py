@@ -25,7 +25,8 @@ def shell(
     from p4cast.errors import RunError
     from p4cast.lab.lab import plan
     from p4cast.lab.runner import with_lab
-    from p4cast.report.run import write_report
+    from p4cast.render.folder import OutputFolder
+    from p4cast.report.run import report_files
     from p4cast.scenario.load import load_scenario
 
     loaded = load_scenario(scenario, scheme=scheme, topology=topology, seed=seed)
@@ -38,12 +39,14 @@ def shell(
         terminal.prepare_folder(out)
     terminal.announce(loaded, engine)
     result = with_lab(loaded, _interact, engine, interactive=True)
-    if out:
-        result.save(out / "result.json")
-        print(f"Saved {out / 'result.json'}, {write_report(result, out)}")
+    folder = OutputFolder(out) if out else None
+    if folder:
+        folder.write_with("result.json", result.save)
+        folder.write(report_files(result))
+        terminal.tell_saved(folder, folder.written("result.json", "report.html"))
     if result.error:
         raise RunError(result.error)
-    raise Exit(0)
+    raise Exit(terminal.exit_status(ok=True, interrupted=False, folder=folder))
 
 
 def _interact(lab: "Lab") -> "Result":

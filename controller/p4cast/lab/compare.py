@@ -1,4 +1,4 @@
-"""One scenario under another scheme, where a scheme that cannot run is a failed result and not the end."""
+"""Runs a scenario under a given scheme, for a comparison."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from p4cast.schemes.registry import scheme_class
 def run_under(
     scenario: Scenario, scheme: str, engine: str, on_progress: runner.OnProgress | None = None
 ) -> Result:
+    """A scheme that cannot run gives a failed result, so that the other schemes can still be compared."""
     scenario = replace(scenario, scheme=scheme)
     try:
         kind = scheme_class(scheme)

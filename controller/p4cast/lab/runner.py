@@ -1,5 +1,6 @@
 """Runs a scenario on an engine, in namespaces of its own where the engine needs them."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -73,9 +74,14 @@ def _inside(
     scenario: Scenario, script: Callable[[Lab], T], engine: str, pcap: Path | None, emit: OnProgress | None
 ) -> T:
     lab = Lab(scenario, engine_class(engine), emit)
+    capture = Capture(pcap, lab.network, lab.engine.now) if pcap else None
     with ExitStack() as stack:
-        if pcap:
-            capture = Capture(pcap, lab.network, lab.engine.now)
+        if capture:
             lab.observer.watchers.append(capture.add)
             stack.callback(capture.flush)
-        return script(stack.enter_context(lab))
+        found = script(stack.enter_context(lab))
+    if capture and isinstance(found, Result):
+        found.capture_errors = capture.errors
+    elif capture and capture.errors:
+        warnings.warn("\n".join(capture.errors), stacklevel=1)
+    return found

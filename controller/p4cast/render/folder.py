@@ -1,6 +1,7 @@
 """The folder that `--out` names. A file that cannot be written does not stop the others."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 from p4cast.errors import InputError
@@ -18,13 +19,16 @@ class OutputFolder:
 
     def write(self, files: Iterable[File], subfolder: str = "") -> None:
         for name, content in files:
-            path = self.path / subfolder / name
-            try:
-                write_whole(path, content)
-            except InputError as error:
-                self.errors.append(str(error))
-            else:
-                self._written.add(path)
+            self.write_with(Path(subfolder, name), partial(write_whole, content=content))
+
+    def write_with(self, name: str | Path, writer: Callable[[Path], None]) -> None:
+        """Call `writer` with the file's path. It raises an InputError if it cannot write the file."""
+        try:
+            writer(self.path / name)
+        except InputError as error:
+            self.errors.append(str(error))
+        else:
+            self._written.add(self.path / name)
 
     def written(self, *names: str) -> list[Path]:
         """The paths of those of these files that were written."""

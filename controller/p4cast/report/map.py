@@ -2,21 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from markupsafe import Markup
 
 from p4cast.render.page import render
-from p4cast.report.tree import ObservedTree
+from p4cast.report.losses import causes_in_words, member_losses
+from p4cast.report.tree import ObservedTree, path_text
 from p4cast.result.model import Crossing, SendResult
 from p4cast.topology.layout import layout
 from p4cast.topology.model import Topology
 
 Point = tuple[float, float]
 _SIDE = 1000
-_LABELLED = 60  # switches: in a larger network, only those on the tree are named
+_MOST_NAMED = 60  # switches: in a larger network, most names show only after zooming in
 
 
 class Edge(NamedTuple):
@@ -26,14 +27,16 @@ class Edge(NamedTuple):
     title: str
     text: str = ""
     weight: float = 1
+    text_at: float = 0.5  # how far from `start` to `end` the text stands
 
     @property
     def middle(self) -> Point:
-        return (self.start[0] + self.end[0]) / 2, (self.start[1] + self.end[1]) / 2
+        (x, y), (end_x, end_y) = self.start, self.end
+        return x + (end_x - x) * self.text_at, y + (end_y - y) * self.text_at
 
 
 class Mark(NamedTuple):
-    kind: str  # a switch's role; or source, receiver, faulty or idle for a host
+    kind: str  # a switch's role; or source, receiver, lossy, faulty or idle for a host
     at: Point
     name: str
     title: str
@@ -50,13 +53,15 @@ class Layer:
 
 class Map:
     def __init__(self, topology: Topology, role_names: Mapping[str, str], small: bool = False) -> None:
-        """A `small` map is meant to stand among others: it has heavier marks and fewer words."""
+        """A `small` map is shown beside others, so it has larger marks and fewer names."""
         self.topology, self._role_names = topology, role_names
         self.scale = max(0.25, min(1, math.sqrt(20 / len(topology.switches)))) * (1.8 if small else 1)
-        self.names_all = len(topology.switches) <= (_LABELLED / 4 if small else _LABELLED)
-        self.unnamed = (
-            () if self.names_all else ("transit", "branch", "idle", "receiver", *("egress",) * small)
-        )
+        self.names_all = len(topology.switches) <= (_MOST_NAMED / 4 if small else _MOST_NAMED)
+        self.unnamed: list[str] = []  # the kinds of mark whose names show only after zooming in
+        if not self.names_all:
+            self.unnamed = ["transit", "branch", "idle", "receiver", "lossy"]
+            if small:
+                self.unnamed.append("egress")
         unit = layout(topology)
         top = max(y for _, y in unit.values())
         self.places = {name: (x * _SIDE, (top - y) * _SIDE) for name, (x, y) in unit.items()}
@@ -71,42 +76,58 @@ class Map:
         )
 
     def svg(self, layers: Sequence[Layer], name: str = "map") -> Markup:
-        """The first layer shows, and a page's script may show the others. `name` is unique in the page."""
+        """Only the first layer is visible; a page's script shows the others. `name` is the SVG's id."""
         return render("map.svg", map=self, layers=layers, name=name)
 
     def tree_layer(self, key: int, send: SendResult, down: Iterable[tuple[str, str]] = ()) -> Layer:
-        tree, layer = ObservedTree(send, self.topology), self._layer(key, down)
+        """The send's tree. The links that failed during it are marked, and so are those in `down`."""
+        tree, layer = ObservedTree(send, self.topology), Layer(key)
         for (a, b), copies in tree.copies.items():
             weight = 1 + math.log2(max(1, copies / max(1, send.sent))) / 2
             has_room = self.names_all and math.dist(self.places[a], self.places[b]) > 85 * self.scale
             text = f"{copies:,}" if has_room or copies != send.sent else ""
             start, end = self._beside(a, b, (b, a) in tree.copies)
-            layer.edges.append(Edge("data", start, end, f"{a} > {b}: {copies:,} copies", text, weight))
+            layer.edges.append(
+                Edge("data", start, end, f"{path_text((a, b))}: {copies:,} copies", text, weight)
+            )
+        # A failed link's mark lies over its copies, and its cross stands clear of their number.
+        for a, b in dict.fromkeys((*send.failed_links, *down)):
+            title = f"{a} – {b} was down during the send"
+            layer.edges.append(Edge("down", self.places[a], self.places[b], title, "✕", 1.2, text_at=0.27))
         for switch in dict.fromkeys((*tree.roles, *send.state)):
             roles, state = tree.roles.get(switch, ["idle"]), send.state.get(switch, {})
             kind = next(role for role in ("ingress", "egress", "branch", "transit", "idle") if role in roles)
             title = f"{switch}: {', '.join([self.role_text(roles), *(f'{n} {k}' for k, n in state.items())])}"
             layer.switches.append(Mark(kind, self.places[switch], switch, title, sum(state.values())))
-        layer.hosts.append(
-            Mark("source", self.places[send.source], send.source, f"{send.source} sent {send.sent:,}")
-        )
-        strays = [b for _, b in tree.copies if b in self.topology.hosts and b not in send.received]
-        for host in (*send.received, *strays):
-            faulty = host in strays or (host in send.missing and not send.ok)
-            looks = "faulty" if faulty else "receiver" if send.received[host] else "idle"
-            got = "is no member" if host in strays else f"got {send.received[host]:,} of {send.sent:,}"
-            layer.hosts.append(Mark(looks, self.places[host], host, f"{host} {got}"))
+        layer.hosts += self._host_marks(send, tree)
         return layer
+
+    def _host_marks(self, send: SendResult, tree: ObservedTree) -> Iterator[Mark]:
+        yield Mark("source", self.places[send.source], send.source, f"{send.source} sent {send.sent:,}")
+        members = member_losses(send)
+        for host, losses in members.items():
+            kind = "receiver" if losses.complete else "idle"
+            title = f"{host} got {losses.delivered:,} of {losses.delivered + losses.lost.total():,}"
+            if losses.lost:
+                kind = "faulty" if losses.is_fault(send) else "lossy"
+                title += f"; lost {causes_in_words(losses.lost)}"
+            yield Mark(kind, self.places[host], host, title)
+        for _, host in tree.copies:
+            if host in self.topology.hosts and host not in members:
+                yield Mark(
+                    "faulty" if send.strays else "idle", self.places[host], host, f"{host} is no member"
+                )
 
     def control_layer(
         self, key: int, crossings: Sequence[Crossing], down: Iterable[tuple[str, str]]
     ) -> Layer:
-        layer = self._layer(key, down)
+        layer = Layer(key)
+        for a, b in down:
+            layer.edges.append(Edge("down", self.places[a], self.places[b], f"{a} – {b} is down", "✕"))
         by_link: dict[tuple[str, ...], Counter[str]] = {}
         for crossing in crossings:
-            by_link.setdefault(tuple(sorted((crossing.source, crossing.target))), Counter())[
-                crossing.type
-            ] += 1
+            ends = tuple(sorted((crossing.source, crossing.target)))
+            by_link.setdefault(ends, Counter())[crossing.type] += 1
         for (a, b), types in by_link.items():
             title = f"{a} – {b}: {', '.join(f'{n} {kind}' for kind, n in types.items())}"
             text = str(types.total()) if self.names_all and not {a, b} & self.topology.hosts.keys() else ""
@@ -121,21 +142,18 @@ class Map:
             self._role_names.get(role, "off the tree" if role == "idle" else role) for role in roles
         )
 
-    def _layer(self, key: int, down: Iterable[tuple[str, str]]) -> Layer:
-        return Layer(
-            key, [Edge("down", self.places[a], self.places[b], f"{a} – {b} is down", "✕") for a, b in down]
-        )
-
     def _beside(self, a: str, b: str, both_ways: bool) -> tuple[Point, Point]:
-        """A link's ends, moved to its right where the other direction is drawn too."""
+        """A link's ends. If both directions are drawn, each is moved a little to its right."""
         (ax, ay), (bx, by) = self.places[a], self.places[b]
-        shift = 7 * self.scale * both_ways / (math.hypot(bx - ax, by - ay) or 1)
+        if not both_ways:
+            return (ax, ay), (bx, by)
+        shift = 7 * self.scale / (math.hypot(bx - ax, by - ay) or 1)
         dx, dy = (ay - by) * shift, (bx - ax) * shift
         return (ax + dx, ay + dy), (bx + dx, by + dy)
 
     def _place_hosts(self) -> None:
-        """Hosts fan out in the widest gap between their switch's links and its name, which is above it."""
-        taken = {switch: [-math.pi / 2] for switch in self.topology.switches}
+        """Spread a switch's hosts over the widest angle that its links and its name leave free."""
+        taken = {switch: [-math.pi / 2] for switch in self.topology.switches}  # the name is above
         for link in self.topology.links:
             for here, there in ((link.a, link.b), (link.b, link.a)):
                 (x, y), (to_x, to_y) = self.places[here], self.places[there]

@@ -1,6 +1,6 @@
-"""A send's tree, read from the links that carried it."""
+"""A send's links: their ends, those that failed, and the tree that they form."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import networkx as nx
@@ -8,44 +8,74 @@ import networkx as nx
 from p4cast.result.model import Result, SendResult
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Topology
+from p4cast.topology.network import hop_names
+
+LinkEnds = Mapping[str, tuple[str, str]]
+"""The source and the target of each key of `SendResult.links`."""
 
 
 def topology_of(result: Result) -> Topology:
     return load_topology(result.scenario["topology"])
 
 
+def link_ends(topology: Topology) -> LinkEnds:
+    """Keys are looked up and never split, because a name may hold ">"."""
+    names = hop_names(topology)
+    # A result from before keys were made unique has one key for two links, with the later link's figures.
+    shared_keys = {f"{source}>{target}": (source, target) for source, target in names}
+    return shared_keys | {name: ends for ends, name in names.items()}
+
+
+def path_text(nodes: Iterable[str]) -> str:
+    """Such as "s1 > s2 > h2". A name that could be read as two is put in quotes."""
+    return " > ".join(f'"{node}"' if ">" in node.split() else node for node in nodes)
+
+
+def with_failed_links(result: Result) -> list[SendResult]:
+    """The result's sends. Where it was saved without accounts, `failed_links` is taken from its steps."""
+    if result.delivery:
+        return result.sends
+    sends = []
+    for send in result.sends:
+        steps = result.steps[send.step :]
+        if steps and send.rate:
+            ended_ms = steps[0].at_ms + 1000 * (send.sent - 1) / send.rate
+            down = [link for step in steps if step.at_ms <= ended_ms for link in step.down]
+            send = send.model_copy(update={"failed_links": list(dict.fromkeys(send.failed_links + down))})
+        sends.append(send)
+    return sends
+
+
 class ObservedTree:
+    """The links that carried a send's packets. After a repair, it holds the old and the new branches."""
+
     def __init__(self, send: SendResult, topology: Topology) -> None:
         self.send, self.topology = send, topology
         self.root = topology.hosts[send.source]
         self._costs = {link.ends: link.cost for link in topology.links}
-        known = {*topology.switches, *topology.hosts}
-        self.copies: dict[tuple[str, str], int] = {}
-        for name, traffic in send.links.items():
-            # A name may hold ">" too, so try each one.
-            cuts = ((name[:at], name[at + 1 :]) for at, sign in enumerate(name) if sign == ">")
-            self.copies[[ends for ends in cuts if known.issuperset(ends)].pop()] = traffic.packets
+        ends = link_ends(topology)
+        self.copies = {ends[link]: traffic.packets for link, traffic in send.links.items()}
 
     @cached_property
     def roles(self) -> Mapping[str, list[str]]:
-        """Each switch on the tree is some of ingress, branch and egress, or else transit."""
-        onward: dict[str, list[str]] = {}
+        """Each switch on the tree has one or more of ingress, branch and egress, or else transit."""
+        next_nodes: dict[str, list[str]] = {}
         for source, target in self.copies:
-            onward.setdefault(source, []).append(target)
-            onward.setdefault(target, [])
+            next_nodes.setdefault(source, []).append(target)
+            next_nodes.setdefault(target, [])
         roles = {}
         for switch in self.topology.switches:
-            if switch in onward:
-                holds = {
+            if switch in next_nodes:
+                has_role = {
                     "ingress": switch == self.root,
-                    "branch": len(onward[switch]) > 1,
-                    "egress": any(target in self.topology.hosts for target in onward[switch]),
+                    "branch": len(next_nodes[switch]) > 1,
+                    "egress": any(target in self.topology.hosts for target in next_nodes[switch]),
                 }
-                roles[switch] = [role for role, held in holds.items() if held] or ["transit"]
+                roles[switch] = [role for role in has_role if has_role[role]] or ["transit"]
         return roles
 
     def stretches(self) -> list[float]:
-        """For each receiver at another switch, the cost of its path along the tree over the least cost."""
+        """For each receiver at another switch, the cost of its path on the tree divided by the least cost."""
         whole = nx.Graph((link.a, link.b, {"weight": link.cost}) for link in self.topology.links)
         used = nx.DiGraph(
             (*ends, {"weight": self._costs[frozenset(ends)]})

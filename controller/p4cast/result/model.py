@@ -166,6 +166,7 @@ class Result(BaseModel):
     expiries: list[Expiry] = []  # the first thousand
     notes: list[str] = []
     warnings: list[str] = []
+    capture_errors: list[str] = []  # a message for each capture file that could not be written
     overload: dict[str, int] = {}  # frames that the machine dropped, by where
     crossings: list[Crossing] = []  # the first few thousand
     roles: dict[str, str] = {}  # the scheme's names for ingress, transit, branch and egress switches

@@ -20,7 +20,8 @@ from p4cast.lab.replay import check_capture
 from p4cast.render.console import console
 from p4cast.render.text import duration
 from p4cast.report.commands import outputs
-from p4cast.report.summary import delivery
+from p4cast.report.sends import delivery
+from p4cast.report.tree import link_ends
 from p4cast.result.model import Result
 from p4cast.runtime.entities import Entry, Replication, WriteError
 from p4cast.runtime.p4runtime_codec import Codec
@@ -104,7 +105,14 @@ class Prompt(NodePrompt):
         """result: who got what, of every send so far"""
         with self.pump.paused():
             result = self.lab.result()
-        self._print([*delivery(result.sends), *outputs(result.commands), *result.notes, *result.problems()])
+        self._print(
+            [
+                *delivery(result.sends, link_ends(self.lab.scenario.topology)),
+                *outputs(result.commands),
+                *result.notes,
+                *result.problems(),
+            ]
+        )
         if not result.sends:
             print("No `send` has been made yet.")
 
@@ -216,7 +224,12 @@ class Prompt(NodePrompt):
         messages = f", {record.messages:,} control messages" if record.messages else ""
         print(f"{describe(step)}: {duration(record.took_ms)}{messages}")
         if isinstance(step, SendStep) and not step.background:
-            self._print([*delivery(result.sends[-1:]), *result.sends[-1].problems])
+            self._print(
+                [
+                    *delivery(result.sends[-1:], link_ends(self.lab.scenario.topology)),
+                    *result.sends[-1].problems,
+                ]
+            )
         elif isinstance(step, Exec) and not step.background:
             self._print(outputs(result.commands[-1:]))
 

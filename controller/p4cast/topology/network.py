@@ -1,6 +1,8 @@
 """A topology with its ports numbered and its addresses given out, the same on every engine."""
 
+import json
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
 from typing import Literal, NamedTuple
@@ -100,6 +102,26 @@ def link_of(hop: int) -> int:
     return hop & ~1
 
 
+def hop_names(topology: Topology) -> dict[tuple[str, str], str]:
+    """The key in a result of each direction of each link, by its two ends.
+
+    The key is `source>target`. Names may hold ">" too, so two hops can come to the same key. Then each of
+    them has its names in quotes, as in `"a">"b>c"` and `"a>b">"c"`.
+    """
+    links = [(switch, host) for host, switch in topology.hosts.items()]
+    links += [(link.a, link.b) for link in topology.links]
+    names = {(source, target): f"{source}>{target}" for a, b in links for source, target in ((a, b), (b, a))}
+    uses = Counter(names.values())
+    for ends, name in names.items():
+        if uses[name] > 1:
+            quoted = ">".join(json.dumps(end, ensure_ascii=False) for end in ends)
+            while quoted in uses:  # other names may hold these very quotes
+                quoted += "'"
+            names[ends] = quoted
+            uses[quoted] = 1
+    return names
+
+
 class Network:
     """A switch's ports count from 1: first its hosts, then its links, each in the topology's order."""
 
@@ -119,6 +141,7 @@ class Network:
                     f'{topology.name}: switch "{router.name}" has {len(router.ports)} ports, '
                     f"and the limit is {MAX_PORTS}"
                 )
+        self._hop_names = hop_names(topology)
         self._in_order = list(self.routers.values())
         self._starts = {
             4: [int(router.ipv4_prefix.network_address) for router in self._in_order],
@@ -139,7 +162,7 @@ class Network:
 
     def hop_name(self, hop: int) -> str:
         """The hop's key in a result, such as `s1>s2`. No two hops have the same."""
-        return str(self.hops[hop])
+        return self._hop_names[self.hops[hop].source, self.hops[hop].target]
 
     def shaping(self, hop: int) -> Shaping:
         """The delay, loss, bandwidth and queue of any hop: between two switches, or to or from a host."""

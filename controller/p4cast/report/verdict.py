@@ -1,0 +1,67 @@
+"""A run's verdict and its warnings in words, which the terminal and the page both show."""
+
+from p4cast.files.words import plural
+from p4cast.render.text import duration
+from p4cast.report.losses import total_losses
+from p4cast.result.model import Expiry, Result
+
+
+def verdict_sentence(result: Result) -> str:
+    """What follows PASS or FAIL: why it failed, how much was delivered, and why the rest was not."""
+    parts = []
+    if not result.ok:
+        parts.append(_why_it_failed(result))
+    elif result.commands:
+        parts.append("every command succeeded")
+    losses = total_losses(result.sends)
+    if not any(send.sent for send in result.sends):
+        parts.append("no packet was judged: nothing was sent")
+    elif losses.owed == 0:
+        parts.append("nothing was judged: no host was a member while packets were sent")
+    elif _judged(result) == 0:
+        parts.append(f"nothing was judged: {losses.sentence()}")
+    else:
+        parts.append(losses.sentence())
+    return "; ".join(parts)
+
+
+def is_flawless(result: Result) -> bool:
+    """The run passed and lost nothing. If it sent packets, some were judged. Only such a run is green."""
+    if not result.ok:
+        return False
+    return not result.sends or (total_losses(result.sends).complete and _judged(result) > 0)
+
+
+def warnings_of(result: Result) -> list[str]:
+    """The result's warnings, with any note on the topology's import that they lack."""
+    topology = result.scenario.get("topology")
+    notes = topology.get("notes", []) if isinstance(topology, dict) else []
+    missing = [note for note in notes if not any(note in warning for warning in result.warnings)]
+    return [*(f"topology: {note}" for note in missing), *result.warnings]
+
+
+def expiry_sentence(expiry: Expiry) -> str:
+    text = (
+        f"at {duration(expiry.at_ms)}, {expiry.node} gave up {expiry.state}, "
+        f"last refreshed at {duration(expiry.refreshed_ms)}"
+    )
+    if expiry.lost_refreshes:
+        lost = plural(sum(expiry.lost_refreshes.values()), "refresh", "refreshes")
+        text += f"; {lost} lost on {', '.join(expiry.lost_refreshes)}"
+    return text
+
+
+def _judged(result: Result) -> int:
+    if result.delivery:
+        return result.delivery.judged
+    return sum(sum(send.expected.values()) for send in result.sends)
+
+
+def _why_it_failed(result: Result) -> str:
+    if result.interrupted:
+        return "interrupted"
+    if result.error:
+        return "the run ended early"
+    if any(not send.ok for send in result.sends):
+        return "delivery was not as promised"
+    return "a command failed"
