@@ -16,7 +16,8 @@ from p4cast.files.spec import (
     Seconds,
     Spec,
 )
-from p4cast.scenario.model import MIN_PAYLOAD, Deadlines, Exec, Replay, Scenario, SendStep
+from p4cast.scenario.model import MIN_PAYLOAD, Deadlines, Exec, Replay, Scenario
+from p4cast.scenario.model import SendStep as _Send  # release 0.1 called SendSpec by that name
 from p4cast.topology.native import TopologySpec
 
 MAX_PAYLOAD = 65_507  # what a UDP datagram holds; a scheme and an MTU allow less
@@ -65,12 +66,12 @@ class JoinSpec(MembersSpec):
 
 
 class SendSpec(GroupStepSpec):
-    packets: Annotated[int, Field(ge=1), WHOLE] = SendStep.packets
+    packets: Annotated[int, Field(ge=1), WHOLE] = _Send.packets
     """How many packets the source sends."""
-    rate: Rate = SendStep.rate
+    rate: Rate = _Send.rate
     """Packets a second."""
     size: Annotated[int, Field(ge=MIN_PAYLOAD, le=MAX_PAYLOAD), BeforeValidator(units.size), QUANTITY] = (
-        SendStep.size
+        _Send.size
     )
     """Payload bytes."""
     background: bool = False
