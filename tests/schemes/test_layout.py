@@ -8,16 +8,19 @@ import pytest
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.registry import scheme_class
 
-USUAL_FILES = {"__init__", "options", "wire", "tables", "host", "algorithm", "describe"}
+USUAL_FILES = {"__init__", "options", "wire", "tables", "host", "algorithm"}
 
 # A scheme leaves a file out if it has no such part, or takes that part from `common` as it is.
 LEFT_OUT = {
     "source-multicast": set(),
     "ahhm": set(),
+    "sdum": set(),
+    "sem": {"host"},
+    "gcmr": set(),
     "xcast": set(),
     "bier": {"host"},
-    "pim-ssm": {"options", "tables", "host", "describe"},
-    "unicast": {"options", "wire", "tables", "algorithm", "describe"},
+    "pim-ssm": {"options", "tables", "host"},
+    "unicast": {"options", "wire", "tables", "algorithm"},
 }
 
 each_scheme = pytest.mark.parametrize("name", LEFT_OUT)
@@ -33,7 +36,7 @@ def test_a_scheme_has_the_usual_files(name):
     files = files_of(scheme)
     assert USUAL_FILES - files == LEFT_OUT[name]
     assert ("router" in files, "central" in files) == (scheme.Router is not None, scheme.Central is not None)
-    if scheme.headers is not Scheme.headers:
+    if scheme.headers is not Scheme.headers:  # it has data headers of its own to put into words
         assert "describe" in files
 
 
