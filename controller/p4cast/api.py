@@ -3,13 +3,17 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, SupportsInt
+
+import networkx as nx
 
 from p4cast.errors import InputError
+from p4cast.files import units
 from p4cast.lab import runner
 from p4cast.result.model import Result
 from p4cast.scenario.load import load_scenario, scenario_from_data
 from p4cast.scenario.model import Scenario
+from p4cast.scenario.python_values import plain, plain_topology
 
 Source = str | PathLike[str] | Mapping[str, Any]
 EngineName = Literal["auto", "bmv2", "mininet", "virtual"]
@@ -27,16 +31,29 @@ class NotSavedError(InputError):
 
 
 def load(
-    source: Source, *, scheme: str | None = None, topology: str | None = None, seed: int | None = None
+    source: Source,
+    *,
+    scheme: str | None = None,
+    topology: "Source | nx.Graph[Any] | None" = None,
+    seed: SupportsInt | None = None,
 ) -> Scenario:
     """A checked scenario, from a shipped name, a file, or a mapping with a file's keys.
 
-    The keywords override the scenario's own values. Bad input raises an InputError.
+    The keywords override the scenario's own values. A topology may be a NetworkX graph, and any number or
+    list may be numpy's. Bad input raises an InputError.
     """
+    try:
+        whole_seed = None if seed is None else units.integer(plain(seed))
+    except ValueError as error:
+        raise InputError(f"seed: {error}") from None
+    network = plain_topology(topology)
     if isinstance(source, str | PathLike):
         found = source if isinstance(source, str) else Path(source)
-        return load_scenario(found, scheme=scheme, topology=topology, seed=seed)
-    return scenario_from_data(source, scheme=scheme, topology=topology, seed=seed)
+        return load_scenario(found, scheme=plain(scheme), topology=network, seed=whole_seed)
+    data = plain(source)
+    if isinstance(data, dict) and "topology" in data and network is None:
+        data["topology"] = plain_topology(data["topology"])
+    return scenario_from_data(data, scheme=plain(scheme), topology=network, seed=whole_seed)
 
 
 def run(

@@ -9,6 +9,7 @@ from p4cast.cli.catalogue import catalogue
 from p4cast.cli.compare import compare
 from p4cast.cli.compile import compile_programs
 from p4cast.cli.doctor import doctor
+from p4cast.cli.expand import expand
 from p4cast.cli.latency import latency
 from p4cast.cli.report import report
 from p4cast.cli.run import run
@@ -36,6 +37,7 @@ app.command()(trace)
 app.command()(dissector)
 app.command("list")(catalogue)
 app.command()(topo)
+app.command()(expand)
 app.command("compile")(compile_programs)
 app.command()(stf)
 app.command()(schema)

@@ -29,14 +29,15 @@ def resolve_groups(scenario: Scenario, network: Network, scheme: Scheme[Any]) ->
     for index, (name, spec) in enumerate(scenario.groups.items()):
         given = ip_address(spec.address) if spec.address else None
         family = family_of(given) if given else spec.family or scheme.families[0]
-        where = scenario.where("groups", name)
         if family not in scheme.families:
+            where = scenario.where("groups", name)
             raise InputError(
                 f'{where}: group "{name}" is {family}, and {scheme.name} carries only {scheme.families[0]}: '
                 "leave its family and address out"
             )
         port = spec.port or next(ports)
         if port > 0xFFFF:
+            where = scenario.where("groups", name)
             raise InputError(f"{where}: more groups than there are UDP ports from {_FIRST_PORT} up")
         source = network.hosts[spec.source]
         channel = Channel(source.address(family), given or _FIRST_ADDRESS[family] + next(offsets))

@@ -44,8 +44,8 @@ def describe(step: Step) -> str:
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    return (
-        ", ".join(names)
-        if len(names) <= most
-        else f"{', '.join(names[: most - 2])} and {len(names) - most + 2} more"
-    )
+    """The names with commas between them. A list longer than `most` ends with "and 12 more"."""
+    if len(names) <= most:
+        return ", ".join(names)
+    shown = most - 2
+    return f"{', '.join(names[:shown])} and {len(names) - shown} more"

@@ -1,4 +1,4 @@
-"""A scenario from a file or from data, with all that can be checked before a run checked."""
+"""Reading a scenario from a file or from data. Whatever can be checked before a run is checked here."""
 
 from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address, IPv6Address, ip_address
@@ -16,15 +16,25 @@ from p4cast.scenario.options import check_scheme, read_options
 from p4cast.scenario.save import scenario_to_data, step_to_data
 from p4cast.scenario.spec import GroupEntry, ScenarioSpec
 from p4cast.scenario.steps import StepReader
+from p4cast.scenario.timeline import refuse_too_many_events
+from p4cast.scenario.workloads.expand import expand_workload
+from p4cast.scenario.workloads.membership import Context
 from p4cast.topology.distance import with_distance_delays
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Topology
+from p4cast.topology.network import family_of
 
 __all__ = ["load_scenario", "parse_step", "scenario_from_data", "scenario_to_data", "step_to_data"]
 
+TopologySource = str | Mapping[str, Any] | Topology
+
 
 def load_scenario(
-    source: str | Path, *, scheme: str | None = None, topology: str | None = None, seed: int | None = None
+    source: str | Path,
+    *,
+    scheme: str | None = None,
+    topology: TopologySource | None = None,
+    seed: int | None = None,
 ) -> Scenario:
     """Read a shipped scenario, a file or a result.json. The keywords override what it says."""
     try:
@@ -32,6 +42,7 @@ def load_scenario(
     except LookupError as error:
         raise InputError(str(error)) from None
     text = read_text(path)
+    refuse_too_many_events(text)
     return _scenario(parse_document(text), Place(text), title_of(path), path.parent, scheme, topology, seed)
 
 
@@ -39,16 +50,16 @@ def scenario_from_data(
     data: Mapping[str, Any],
     *,
     scheme: str | None = None,
-    topology: str | None = None,
+    topology: TopologySource | None = None,
     seed: int | None = None,
     base: Path | None = None,
 ) -> Scenario:
-    """As `load_scenario`, for data in hand. Its relative paths start at `base`."""
+    """As `load_scenario`, for a mapping with a file's keys. Its relative paths start at `base`."""
     return _scenario(data, None, Scenario.name, base, scheme, topology, seed)
 
 
 def parse_step(data: Mapping[str, Any], scenario: Scenario, done: Iterable[Step] | None = None) -> Step:
-    """One step on the scenario's network. Given the steps `done` so far, it must also follow from them."""
+    """Read one step for the scenario's network. If `done` is given, it must be valid after those steps."""
     reader = StepReader(scenario.topology, scenario.groups, history=done is not None)
     for step in done or ():
         reader.record(step)
@@ -61,7 +72,7 @@ def _scenario(
     title: str,
     base: Path | None,
     scheme: str | None,
-    topology: str | None,
+    topology: TopologySource | None,
     seed: int | None,
 ) -> Scenario:
     place = origin or Place(title)
@@ -77,7 +88,14 @@ def _scenario(
     check_scheme(scheme or spec.scheme, None if scheme else place.at("scheme"))
     if seed is not None and not 0 <= seed < 2**64:
         raise InputError(f"the seed must be from 0 to 2^64 - 1, not {seed}")
-    network = load_topology(topology) if topology else _topology(spec.topology, base, place)
+    if seed is None:
+        seed = spec.seed
+    if isinstance(topology, Topology):
+        network = topology
+    elif topology:
+        network = load_topology(topology)
+    else:
+        network = _topology(spec.topology, base, place)
     if spec.delays == "distance":
         try:
             network = with_distance_delays(network)
@@ -85,12 +103,18 @@ def _scenario(
             raise place.at("delays").error(f"delays: distance: {error}") from None
     groups = _groups(spec.groups, network, place.at("groups"))
     reader = StepReader(network, groups, base)
+    steps = [reader.read(step, place.at("steps", index)) for index, step in enumerate(spec.steps)]
+    if spec.workload is not None:
+        context = Context(network, seed, reader, place.at("workload"), base)
+        workload_groups, workload_steps = expand_workload(spec.workload, groups, context)
+        groups = groups | workload_groups
+        steps += workload_steps
     return Scenario(
         topology=network,
         groups=groups,
-        steps=tuple(reader.read(step, place.at("steps", index)) for index, step in enumerate(spec.steps)),
+        steps=tuple(steps),
         scheme=scheme or spec.scheme,
-        seed=spec.seed if seed is None else seed,
+        seed=seed,
         options=read_options(spec.options, scheme or spec.scheme, network, place.at("options")),
         reconvergence=spec.reconvergence,
         name=spec.name or title,
@@ -114,31 +138,41 @@ def _topology(source: object, base: Path | None, place: Place) -> Topology:
 
 def _groups(entries: Mapping[str, GroupEntry], topology: Topology, place: Place) -> dict[str, GroupSpec]:
     groups = {}
-    owners: dict[object, str] = {}  # of ports, and of (source, address) pairs
+    group_by_port: dict[int, str] = {}
+    group_by_channel: dict[tuple[str, str], str] = {}  # a channel is a source and an address
     for name, entry in entries.items():
-        key, family, address = "source", entry.family, None
-        try:
-            if entry.source not in topology.hosts:
-                if entry.source in topology.switches:
-                    raise ValueError(f"the source {quoted(entry.source)} is a switch, not a host")
-                raise ValueError(unknown("host", entry.source, topology.hosts))
-            key = "port"
-            if entry.port and (owner := owners.setdefault(entry.port, name)) != name:
-                raise ValueError(
-                    f"port {entry.port} is also that of {quoted(owner)}; give each group its own"
-                )
-            key = "address"
-            if entry.address is not None:
-                parsed = _multicast(entry.address)
-                family, address = "ipv4" if parsed.version == 4 else "ipv6", str(parsed)
-                if entry.family not in (None, family):
-                    raise ValueError(f"{address} is not an address of the family {entry.family}")
-                if (owner := owners.setdefault((entry.source, address), name)) != name:
-                    raise ValueError(f"{quoted(owner)} has the same source and address; give each its own")
-        except ValueError as error:
-            raise place.at(name, key).error(f"group {name}: {error}") from None
-        groups[name] = GroupSpec(entry.source, family, address, entry.port)
+        group = groups[name] = _group(name, entry, topology, place.at(name))
+        if group.port:
+            other = group_by_port.setdefault(group.port, name)
+            if other != name:
+                problem = f"port {group.port} is also that of {quoted(other)}; give each group its own"
+                raise place.at(name, "port").error(f"group {name}: {problem}")
+        if group.address:
+            other = group_by_channel.setdefault((group.source, group.address), name)
+            if other != name:
+                problem = f"{quoted(other)} has the same source and address; give each its own"
+                raise place.at(name, "address").error(f"group {name}: {problem}")
     return groups
+
+
+def _group(name: str, entry: GroupEntry, topology: Topology, place: Place) -> GroupSpec:
+    def error(key: str, problem: str) -> InputError:
+        return place.at(key).error(f"group {name}: {problem}")
+
+    if entry.source not in topology.hosts:
+        if entry.source in topology.switches:
+            raise error("source", f"the source {quoted(entry.source)} is a switch, not a host")
+        raise error("source", unknown("host", entry.source, topology.hosts))
+    if entry.address is None:
+        return GroupSpec(entry.source, entry.family, None, entry.port)
+    try:
+        address = _multicast(entry.address)
+    except ValueError as problem:
+        raise error("address", str(problem)) from None
+    family = family_of(address)
+    if entry.family not in (None, family):
+        raise error("address", f"{address} is not an address of the family {entry.family}")
+    return GroupSpec(entry.source, family, str(address), entry.port)
 
 
 def _multicast(text: str) -> IPv4Address | IPv6Address:
@@ -149,7 +183,7 @@ def _multicast(text: str) -> IPv4Address | IPv6Address:
         raise ValueError(f"{quoted(text)} is not an IP address {example}") from None
     if not address.is_multicast or "%" in text:
         raise ValueError(f"{quoted(text)} is not a multicast address {example}")
-    # RFC 5771 §4 and RFC 4291 §2.7
+    # Local addresses are 224.0.0.0/24 (RFC 5771 §4), and those of scope 2 or less (RFC 4291 §2.7).
     if address.packed[:3] == b"\xe0\0\0" or (address.version == 6 and address.packed[1] & 0xF <= 2):
         raise ValueError(f"{address} is local to a link, so no router forwards it; use one {example}")
     return address

@@ -10,12 +10,12 @@ from p4cast.topology.model import Topology
 
 MAX_PACKETS = 10_000_000
 MAX_EVENTS = 1_000_000  # in all the timelines of a scenario
-MIN_PAYLOAD = 12  # room for the trailer by which a packet is recognised
+MIN_PAYLOAD = 12  # bytes; the trailer that identifies a packet takes this many
 
 
 @dataclass(frozen=True)
 class GroupSpec:
-    """A group as the user gives it. The scheme and the group's place in the list fill in the rest."""
+    """A group as the user gives it. When a run starts, the lab chooses what is left as None."""
 
     source: str
     family: Literal["ipv4", "ipv6"] | None = None
@@ -25,14 +25,18 @@ class GroupSpec:
 
 @dataclass(frozen=True)
 class Join:
+    """Hosts become members of a group."""
+
     group: str
     hosts: tuple[str, ...]
-    by: Literal["sender", "receiver"] | None = None  # who asks, in a scheme that can do both
-    socket: bool = True  # False leaves the group's port to a program of the user's
+    by: Literal["sender", "receiver"] | None = None  # who asks for it, in a scheme that allows both
+    socket: bool = True  # if False, p4cast opens no socket, and the user's own program may use the port
 
 
 @dataclass(frozen=True)
 class Leave:
+    """Members leave a group."""
+
     group: str
     hosts: tuple[str, ...]
     by: Literal["sender", "receiver"] | None = None
@@ -40,9 +44,11 @@ class Leave:
 
 @dataclass(frozen=True)
 class SendStep:
+    """The group's source sends a stream."""
+
     group: str
     packets: int = 100
-    rate: float = 1000  # packets a second
+    rate: float = 1000  # packets per second
     size: int = 200  # payload bytes
     background: bool = False
 
@@ -61,7 +67,7 @@ class Close:
 
 @dataclass(frozen=True)
 class Fail:
-    """Exactly one of `link`, `switch` and `host` is given."""
+    """A link, a switch or a host goes down. Exactly one of `link`, `switch` and `host` is given."""
 
     link: tuple[str, str] | None = None
     switch: str | None = None
@@ -70,6 +76,8 @@ class Fail:
 
 @dataclass(frozen=True)
 class Restore:
+    """A failed link, switch or host comes back up."""
+
     link: tuple[str, str] | None = None
     switch: str | None = None
     host: str | None = None
@@ -77,6 +85,8 @@ class Restore:
 
 @dataclass(frozen=True)
 class Exec:
+    """A host runs a shell command."""
+
     host: str
     command: str
     background: bool = False
@@ -90,7 +100,7 @@ class Replay:
 
     host: str
     pcap: Path
-    rate: float = 1000
+    rate: float = 1000  # frames per second
 
 
 EventStep = Join | Leave | SendStep | Close | Fail | Restore | Exec | Replay
@@ -144,6 +154,8 @@ class Deadlines:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A checked scenario. If its file has a workload, `groups` and `steps` include what that stands for."""
+
     topology: Topology
     groups: Mapping[str, GroupSpec]
     steps: tuple[Step, ...] = ()
@@ -179,7 +191,8 @@ class Scenario:
         """The start of a message about a value: `where("steps", 3, "size")` gives `ring.yaml:12`."""
         if self.origin is None:
             return self.name
-        if len(path) > 2 and path[0] == "steps" and isinstance(path[1], int) and path[1] < len(self.steps):
-            kind = kind_of(self.steps[path[1]])  # in the file, a step's keys are under its kind
-            path = (*path[:2], kind, *(key for key in path[2:] if key != kind))
+        match path:
+            case ("steps", int(index), *keys) if keys and index < len(self.steps):
+                kind = kind_of(self.steps[index])  # in the file, a step's keys are under its kind
+                path = ("steps", index, kind, *(key for key in keys if key != kind))
         return str(self.origin.at(*path))

@@ -1,4 +1,4 @@
-"""The JSON Schema of scenario files, by which editors complete and check them."""
+"""The JSON Schema of scenario files, which editors use to complete and check them."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from p4cast import resources
 from p4cast.files.shipped import shipped_names
 from p4cast.scenario.spec import ScenarioSpec
+from p4cast.scenario.workloads.spec import KINDS
 from p4cast.schemes.registry import BrokenScheme, scheme_class, scheme_names
 from p4cast.topology.generators import EXAMPLES
 
@@ -17,7 +18,7 @@ class _Generator(GenerateJsonSchema):
         return False  # a title would only repeat the key
 
     def generate_inner(self, schema: Any) -> JsonSchemaValue:
-        """Pydantic leaves the bounds that follow a validator under its own names."""
+        """After a validator, pydantic writes a bound as `ge` or `lt`. Give each its name in JSON Schema."""
         result = super().generate_inner(schema)
         for ours, standard in (
             ("ge", "minimum"),
@@ -36,6 +37,7 @@ def scenario_schema() -> dict[str, Any]:
     for choice in (keys["steps"]["items"], definitions["FaultSpec"]):
         choice.update(minProperties=1, maxProperties=1)
     definitions["EventEntry"].update(minProperties=2, maxProperties=2)  # `at`, and one step
+    keys["workload"]["anyOf"].append({"enum": list(KINDS)})  # `workload: churn`
     keys["topology"]["examples"] = [*shipped_names(resources.TOPOLOGIES), *EXAMPLES]
     keys["scheme"] |= {"type": "string", "enum": scheme_names()}
     keys["options"] |= {

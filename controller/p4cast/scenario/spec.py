@@ -4,23 +4,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema, model_validator
 
-from p4cast.files import units
 from p4cast.files.spec import (
     DISTINCT_NAMES,
     FIRST_FAULT,
     NAME_SCHEMA,
-    QUANTITY,
     WHOLE,
     Name,
     Pair,
     Seconds,
     Spec,
 )
-from p4cast.scenario.model import MIN_PAYLOAD, Deadlines, Exec, Replay, Scenario
+from p4cast.scenario.fields import Duration, PayloadSize, Rate
+from p4cast.scenario.model import Deadlines, Exec, Replay, Scenario
 from p4cast.scenario.model import SendStep as _Send  # release 0.1 called SendSpec by that name
+from p4cast.scenario.workloads.spec import WorkloadSpec
 from p4cast.topology.native import TopologySpec
-
-MAX_PAYLOAD = 65_507  # what a UDP datagram holds; a scheme and an MTU allow less
 
 _ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
@@ -30,8 +28,6 @@ Hosts = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
     WithJsonSchema({"anyOf": [{"type": "array", "items": NAME_SCHEMA}, NAME_SCHEMA]}),
 ]
-Rate = Annotated[float, Field(gt=0), BeforeValidator(units.packet_rate), QUANTITY]
-Duration = Annotated[float, Field(gt=0), BeforeValidator(units.seconds), QUANTITY]
 Seed = Annotated[int, Field(ge=0, lt=2**64), WHOLE]
 
 
@@ -41,7 +37,7 @@ class GroupEntry(Spec):
     source: Name
     """The host that sends to the group."""
     family: Annotated[Literal["ipv4", "ipv6"], _ANY_CASE] | None = None
-    """By default the family of the address, or else the scheme's own."""
+    """IPv4 or IPv6. By default the family of the address, or else the scheme's default family."""
     address: str | None = None
     """The multicast address, for the schemes that use one."""
     port: Annotated[int, Field(ge=1, le=65535), WHOLE] | None = None
@@ -50,29 +46,27 @@ class GroupEntry(Spec):
 
 class GroupStepSpec(Spec):
     group: Name | None = None
-    """May be left out when the scenario has one group."""
+    """The group's name. It may be left out when the scenario has one group."""
 
 
 class MembersSpec(GroupStepSpec):
     hosts: Hosts
     """Hosts in order, ranges such as h2..h9, or all."""
     by: Annotated[Literal["sender", "receiver"], _ANY_CASE] | None = None
-    """Who asks, in a scheme that can do both."""
+    """Whether the sender or the receiver asks for the change, in a scheme that allows both."""
 
 
 class JoinSpec(MembersSpec):
     socket: bool = True
-    """False leaves the group's port on these hosts to a program of your own."""
+    """With false p4cast opens no socket on these hosts, so that your own program can use the port."""
 
 
 class SendSpec(GroupStepSpec):
     packets: Annotated[int, Field(ge=1), WHOLE] = _Send.packets
     """How many packets the source sends."""
     rate: Rate = _Send.rate
-    """Packets a second."""
-    size: Annotated[int, Field(ge=MIN_PAYLOAD, le=MAX_PAYLOAD), BeforeValidator(units.size), QUANTITY] = (
-        _Send.size
-    )
+    """Packets per second."""
+    size: PayloadSize = _Send.size
     """Payload bytes."""
     background: bool = False
     """Go on to the next step while the stream runs."""
@@ -94,7 +88,7 @@ class FaultSpec(Spec):
 class ExecSpec(Spec):
     host: Name
     command: Annotated[str, Field(min_length=1)]
-    """Runs through sh -c."""
+    """The command, which runs through sh -c."""
     background: bool = False
     """Go on to the next step while the command runs."""
     timeout: Duration = Exec.timeout
@@ -108,7 +102,7 @@ class ReplaySpec(Spec):
     pcap: str
     """The capture, relative to the scenario's file."""
     rate: Rate = Replay.rate
-    """Frames a second."""
+    """Frames per second."""
 
 
 ActionSpec = GroupStepSpec | FaultSpec | ExecSpec | ReplaySpec
@@ -128,7 +122,7 @@ class ActionEntry(Spec):
     fail: FaultSpec | None = None
     """A link, a switch or a host goes down."""
     restore: FaultSpec | None = None
-    """What failed comes back."""
+    """A failed link, switch or host comes back up."""
     exec: ExecSpec | None = None
     """A host runs a command."""
     replay: ReplaySpec | None = None
@@ -189,3 +183,5 @@ class ScenarioSpec(Spec):
     """The groups by name."""
     steps: list[SkipValidation[StepEntry]] = []
     """What happens, in order."""
+    workload: SkipValidation[WorkloadSpec | None] = None
+    """Groups, their first members and a timeline, drawn from the seed. They follow the steps."""

@@ -35,7 +35,10 @@ _RANGE = re.compile(r"(.*?)([0-9]{1,9}) ?\.\. ?(?:\1)?([0-9]{1,9})")
 
 
 class StepReader:
-    """With `history` off, a step is checked for its names but not for what came before it."""
+    """Reads steps in the order in which they happen, and keeps track of members and failures.
+
+    If `history` is false, it checks a step's names, but not whether the step is valid after earlier ones.
+    """
 
     def __init__(
         self,
@@ -44,14 +47,22 @@ class StepReader:
         base: Path | None = None,
         history: bool = True,
     ) -> None:
-        self._hosts, self._groups, self._base, self._history = topology.hosts, groups, base, history
         self._topology = topology
+        self._hosts = topology.hosts
+        self._groups = groups
+        self._base = base  # where relative paths start
+        self._history = history
+        # Dicts with no values serve as sets that keep their order.
         self._neighbours: dict[str, dict[str, None]] = {}
         self._members: dict[str, dict[str, None]] = {group: {} for group in groups}
         self._closed: set[str] = set()
         self._failed: set[object] = set()
         self.packets = 0  # that the steps so far send
         self.events = 0  # in the timelines so far
+        # The step that is being read, for messages.
+        self._kind = ""
+        self._place = Place("step")
+        self._at: float | None = None
 
     def read(self, data: object, place: Place) -> Step:
         if not isinstance(data, Mapping):
@@ -65,15 +76,16 @@ class StepReader:
             return Wait(body)
         return self._checked(kind, body, place.at(kind))
 
+    def read_event(self, at: float, data: Mapping[str, Any], place: Place) -> Event:
+        """Read the step of an event. Events must be read in time order."""
+        kind, body = _kind_and_body(data, spec.ActionEntry, place)
+        step_place = place.at(kind)
+        return Event(at, self._checked(kind, body, step_place, at), step_place)
+
     def _timeline(self, items: object, place: Place) -> Timeline:
-        timed = in_time_order(items, place, MAX_EVENTS - self.events)
-        self.events += len(timed)
-        events = []
-        for at, data, event_place in timed:
-            kind, body = _kind_and_body(data, spec.ActionEntry, event_place)
-            step_place = event_place.at(kind)
-            events.append(Event(at, self._checked(kind, body, step_place, at), step_place))
-        return Timeline(tuple(events))
+        unchecked = in_time_order(items, place, MAX_EVENTS - self.events)
+        self.events += len(unchecked)
+        return Timeline(tuple(self.read_event(*event) for event in unchecked))
 
     def _checked(self, kind: str, body: spec.ActionSpec, place: Place, at: float | None = None) -> EventStep:
         self._kind, self._place, self._at = kind, place, at
@@ -82,7 +94,7 @@ class StepReader:
         return step
 
     def record(self, step: Step) -> None:
-        """Take `step` as done."""
+        """Note the effect of a step, so that later steps are checked against it."""
         match step:
             case Join():
                 self._members[step.group].update(dict.fromkeys(step.hosts))
@@ -102,6 +114,14 @@ class StepReader:
                 for event in step.events:
                     self.record(event.step)
 
+    def open_groups(self) -> list[str]:
+        """The groups that no step so far has closed."""
+        return [group for group in self._groups if group not in self._closed]
+
+    def link_is_up(self, a: str, b: str) -> bool:
+        """Whether the steps so far have left this link up, and both of its switches."""
+        return self._failed.isdisjoint((a, b, frozenset((a, b))))
+
     def _error(self, message: str, *keys: str | int) -> Exception:
         when = "" if self._at is None else f" at {self._at:.12g} s"
         return self._place.at(*keys).error(f"{self._kind}{when}: {message}")
@@ -111,8 +131,8 @@ class StepReader:
             case spec.MembersSpec():
                 group = self._group(body)
                 if isinstance(body, spec.JoinSpec):
-                    return Join(group, self._movers(group, body.hosts), body.by, body.socket)
-                return Leave(group, self._movers(group, body.hosts), body.by)
+                    return Join(group, self._changing_hosts(group, body.hosts), body.by, body.socket)
+                return Leave(group, self._changing_hosts(group, body.hosts), body.by)
             case spec.SendSpec():
                 if self.packets + body.packets > MAX_PACKETS:
                     message = f"this takes the scenario past the limit of {MAX_PACKETS:,} packets"
@@ -138,6 +158,7 @@ class StepReader:
                 return Replay(host, pcap.resolve(), body.rate)
 
     def _known(self, kind: str, word: str, known: Collection[str], *keys: str | int) -> str:
+        """`word`, if it is the name of a known host, switch or group."""
         if word in known:
             return word
         if kind == "host" and word in self._topology.switches:
@@ -157,33 +178,37 @@ class StepReader:
             raise self._error(f"the group {quoted(group)} was closed by an earlier step", "group")
         return group
 
-    def _movers(self, group: str, words: list[str]) -> tuple[str, ...]:
+    def _changing_hosts(self, group: str, words: list[str]) -> tuple[str, ...]:
         """The hosts that join or leave."""
-        joining, members, source = self._kind == "join", self._members[group], self._groups[group].source
+        if not words:
+            raise self._error("the list of hosts is empty", "hosts")
         hosts: dict[str, None] = {}
         for index, word in enumerate(words):
-            for host in self._expand(word, group):
+            for host in self._hosts_meant_by(word, group):
                 self._known("host", host, self._hosts, "hosts", index)
-                if host == source:
-                    problem = f"is the source of {quoted(group)}, and cannot be one of its receivers"
-                elif host in hosts:
-                    problem = "is listed twice"
-                elif self._history and joining == (host in members):
-                    problem = f"is {'already' if joining else 'not'} a member of {quoted(group)}"
-                else:
-                    hosts[host] = None
-                    continue
-                raise self._error(f"{quoted(host)} {problem}", "hosts", index)
+                problem = "is listed twice" if host in hosts else self._why_host_cannot_change(host, group)
+                if problem:
+                    raise self._error(f"{quoted(host)} {problem}", "hosts", index)
+                hosts[host] = None
         if not hosts:
-            raise self._error(
-                f"no host is {'left to join' if joining else 'there to leave'}"
-                if words
-                else "the list of hosts is empty",
-                "hosts",
-            )
+            problem = "no host is left to join" if self._kind == "join" else "no host is there to leave"
+            raise self._error(problem, "hosts")
         return tuple(hosts)
 
-    def _expand(self, word: str, group: str) -> Iterator[str]:
+    def _why_host_cannot_change(self, host: str, group: str) -> str | None:
+        if host == self._groups[group].source:
+            return f"is the source of {quoted(group)}, and cannot be one of its receivers"
+        if not self._history:
+            return None
+        is_member = host in self._members[group]
+        if self._kind == "join" and is_member:
+            return f"is already a member of {quoted(group)}"
+        if self._kind == "leave" and not is_member:
+            return f"is not a member of {quoted(group)}"
+        return None
+
+    def _hosts_meant_by(self, word: str, group: str) -> Iterator[str]:
+        """The hosts that one item of `hosts` stands for: a name, `all`, or a range such as `h2..h9`."""
         members = self._members[group]
         if word in self._hosts:
             yield word
@@ -193,7 +218,7 @@ class StepReader:
             yield from (h for h in self._hosts if h != self._groups[group].source and h not in members)
         elif match := _RANGE.fullmatch(word):
             first, last = int(match[2]), int(match[3])
-            width = len(match[2]) if match[2].startswith("0") else 0
+            width = len(match[2]) if match[2].startswith("0") else 0  # h01..h12 keeps its zeros
             stride = 1 if first <= last else -1
             yield from (f"{match[1]}{number:0{width}}" for number in range(first, last + stride, stride))
         else:
@@ -214,15 +239,22 @@ class StepReader:
             what = "the switch " + quoted(self._known("switch", body.switch, self._neighbours, "switch"))
         else:
             what = "the host " + quoted(self._known("host", body.host or "", self._hosts, "host"))
-        failing = self._kind == "fail"
-        step = (Fail if failing else Restore)(body.link, body.switch, body.host)
-        if self._history and failing == (_target(step) in self._failed):
-            raise self._error(f"{what} has {'failed already' if failing else 'not failed'}")
-        return step
+        if self._kind == "fail":
+            fail = Fail(body.link, body.switch, body.host)
+            if self._history and _target(fail) in self._failed:
+                raise self._error(f"{what} has failed already")
+            return fail
+        restore = Restore(body.link, body.switch, body.host)
+        if self._history and _target(restore) not in self._failed:
+            raise self._error(f"{what} has not failed")
+        return restore
 
 
 def _target(step: Fail | Restore) -> object:
-    return frozenset(step.link) if step.link else step.switch or step.host
+    """What fails or comes back. A link is the same whichever end comes first."""
+    if step.link:
+        return frozenset(step.link)
+    return step.switch or step.host
 
 
 def _kind_and_body(data: Mapping[str, Any], model: type[spec.ActionEntry], place: Place) -> tuple[str, Any]:

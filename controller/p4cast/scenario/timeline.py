@@ -1,22 +1,34 @@
 """Reading the times of a timeline's events. Their steps are then checked in time order, in steps.py."""
 
+import re
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 from p4cast.files import units
 from p4cast.files.document import Null, Place
-from p4cast.files.text import kind_of, quoted
+from p4cast.files.text import Text, kind_of, quoted
 from p4cast.scenario.model import MAX_EVENTS
 
 TOO_MANY_EVENTS = f"this takes the scenario past the limit of {MAX_EVENTS:,} events"
 
 _EXAMPLE = '"- {at: 1.5s, join: {hosts: [h2]}}"'
+_COMMENT_OR_TIME = re.compile(r"""#.*|(\bat["']? *:)""")
 
 
 class UncheckedEvent(NamedTuple):
     at: float
     step: dict[str, Any]  # the event's other keys
     place: Place
+
+
+def refuse_too_many_events(text: Text) -> None:
+    """Count the keys `at` in a YAML file, which is many times quicker than to parse it."""
+    if text.content.count("at") <= MAX_EVENTS or text.content.startswith("{"):  # JSON is quick to parse
+        return
+    times = (match for match in _COMMENT_OR_TIME.finditer(text.content) if match[1])
+    if one_too_many := next(islice(times, MAX_EVENTS, None), None):
+        raise text.error(text.line_at(one_too_many.start()), f"timeline: {TOO_MANY_EVENTS}")
 
 
 def in_time_order(items: object, place: Place, room: int) -> list[UncheckedEvent]:

@@ -1,10 +1,9 @@
 """Writes a topology in our own form: as data for JSON, or as YAML."""
 
-import json
-import re
 from typing import Any
 
 from p4cast.files import units
+from p4cast.files.flow import block_lines
 from p4cast.topology.model import DEFAULT_QUEUE, UNSHAPED, Link, Shaping, Topology
 
 
@@ -57,37 +56,5 @@ def topology_to_yaml(topology: Topology) -> str:
     """One switch, host or link per line, as a person would write it."""
     lines = []
     for key, value in topology_to_data(topology).items():
-        if isinstance(value, str | bool) or not value:
-            lines.append(f"{key}: {_flow(value)}")
-        elif isinstance(value, dict):
-            lines += [f"{key}:", *(f"  {_entry(*item)}" for item in value.items())]
-        else:
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
+        lines += block_lines(key, value)
     return "\n".join(lines) + "\n"
-
-
-# Text that needs no quotes, because every YAML reader takes it for text.
-_PLAIN = re.compile(
-    r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)([^\W\d]|[\d.]+(ms|km|[kMGT]?bps)$)([\w ./-]*\w)?"
-)
-
-
-def _entry(key: str, value: object) -> str:
-    text = _flow(key)
-    return f"{text}: {_flow(value)}" if len(text) < 1000 else f"? {text}\n  : {_flow(value)}"
-
-
-def _flow(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(_entry(*item) for item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if not isinstance(value, str):
-        return str(value)
-    if _PLAIN.fullmatch(value):
-        return value
-    return "".join(
-        c if c.isprintable() else f"\\U{ord(c):08x}" for c in json.dumps(value, ensure_ascii=False)
-    )
