@@ -1,1 +1,1 @@
-"""Per-packet latency: `plan` the trials, `record` their packets, time them on a `bench`, and `summarise`."""
+"""Per-packet latency. `plan` chooses the cases, `record` gets their packets, and `bench` times them."""

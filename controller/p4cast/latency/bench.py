@@ -1,4 +1,4 @@
-"""Sends a trial's packets through a bench, one at a time and interleaved, and keeps every sample."""
+"""Sends a trial's packets through a switch one at a time, with the cases mixed, and keeps every sample."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,8 @@ from p4cast.latency.plan import Settings
 from p4cast.latency.record import Packet, Recording
 
 CLOCKS = ("queue", "switch", "wire")
-HISTOGRAMS = ("queue_histogram", "switch_histogram")  # these, and the next two, are include/timing.p4's
+# The next three must match include/timing.p4.
+HISTOGRAMS = ("queue_histogram", "switch_histogram")
 BUCKETS = 1024
 BUCKET_US = 4
 _PROGRESS_PERIOD = 0.5
@@ -31,10 +32,10 @@ class Copy(NamedTuple):
 
 
 class Bench(Protocol):
-    """A recording's devices, running, with nothing else attached."""
+    """A recording's switches, running with no hosts and no agents."""
 
     def shoot(self, packet: Packet, quiet: float) -> list[Copy]:
-        """The copies in the order that they left. Nothing here stirs for `quiet` seconds after sending."""
+        """Send a packet, stay idle for `quiet` seconds, and return its copies in the order that they left."""
 
     def read_register(self, device: int, name: str) -> list[int]: ...
 
@@ -42,7 +43,7 @@ class Bench(Protocol):
 
 
 class InProcessBench:
-    """Built-in switches on a real clock. With no wire, the third clock is the call that processes a frame."""
+    """Built-in switches on a real clock. There is no wire, so `wire_us` times the call to `process`."""
 
     def __init__(self, recording: Recording) -> None:
         began = perf_counter_ns()
@@ -65,9 +66,9 @@ class InProcessBench:
 
 @dataclass
 class Samples:
-    times: NDArray[np.float64]  # microseconds by round, packet and clock, of each packet's last copy
+    times: NDArray[np.float64]  # each packet's last copy, in microseconds, by round, packet and clock
     sent: NDArray[np.float64]  # seconds since the warm-up, by round and packet
-    from_packets: NDArray[np.int64]  # the two histograms, of every copy's stamps
+    from_packets: NDArray[np.int64]  # the two histograms, counted from the times in every copy
     from_registers: NDArray[np.int64] | None = None  # None if the trial ended early
     error: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
@@ -79,21 +80,21 @@ INTERRUPTED = "interrupted"
 def take_samples(
     bench: Bench, recording: Recording, settings: Settings, on_progress: Callable[[int], None]
 ) -> Samples:
-    """If it ends early, the samples hold the rounds that were complete, and say why."""
+    """If the trial ends early, the samples hold the complete rounds, and `error` says why."""
     packets, devices = recording.packets, range(len(recording.devices))
     shape = settings.packets, len(packets)
     samples = Samples(np.zeros((*shape, len(CLOCKS))), np.zeros(shape), np.zeros((2, BUCKETS), np.int64))
-    shooter = _Shooter(bench, packets, settings, on_progress)
+    sender = _RoundSender(bench, packets, settings, on_progress)
     rounds = 0
     try:
         for _ in range(settings.warm_up):
-            shooter.round()
+            sender.round()
         for device in devices:
             for name in HISTOGRAMS:
                 bench.reset_register(device, name)
         began = monotonic()
         while rounds < settings.packets:
-            for index, sent, copies in shooter.round():
+            for index, sent, copies in sender.round():
                 samples.sent[rounds, index] = sent - began
                 samples.times[rounds, index] = *copies[-1].stamps(), copies[-1].wire_us
                 for copy in copies:
@@ -110,25 +111,25 @@ def take_samples(
     return samples
 
 
-class _Shooter:
+class _RoundSender:
     def __init__(
         self, bench: Bench, packets: Sequence[Packet], settings: Settings, on_progress: Callable[[int], None]
     ) -> None:
         self._bench, self._packets, self._interval = bench, packets, settings.interval
         self._random, self._on_progress = Random(settings.seed), on_progress
-        self._due = self._told = monotonic()
+        self._next_send = self._reported_at = monotonic()
         self._sent = 0
 
     def round(self) -> list[tuple[int, float, list[Copy]]]:
-        """Each packet once, in a new order, so that neither drift nor its forerunner favours a case."""
+        """Send each packet once. The order is random, so that no case always follows the same other."""
         found = []
         for index in self._random.sample(range(len(self._packets)), len(self._packets)):
             packet = self._packets[index]
-            if (early := self._due - monotonic()) > 0:
+            if (early := self._next_send - monotonic()) > 0:
                 sleep(early)
             sent = monotonic()
-            # Waking a little late does not add up, and a stall is not made good with a burst.
-            self._due = max(self._due, sent - self._interval / 20) + self._interval
+            # Small delays in waking are caught up. After a long stall, no burst is sent to catch up.
+            self._next_send = max(self._next_send, sent - self._interval / 20) + self._interval
             copies = self._bench.shoot(packet, self._interval / 2)
             if (exits := tuple(sorted(copy.port for copy in copies))) != packet.exits:
                 raise RunError(
@@ -136,7 +137,7 @@ class _Shooter:
                 )
             found.append((index, sent, copies))
             self._sent += 1
-            if sent - self._told > _PROGRESS_PERIOD:
-                self._told = sent
+            if sent - self._reported_at > _PROGRESS_PERIOD:
+                self._reported_at = sent
                 self._on_progress(self._sent)
         return found

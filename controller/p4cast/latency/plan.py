@@ -1,4 +1,4 @@
-"""Which trials make up a measurement. A trial is the cases that are interleaved on one switch."""
+"""The trials of a measurement. A trial is a set of cases that are timed in turn on one switch."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from p4cast.schemes.latency import BRANCH, EGRESS, TRANSIT, LatencyCase
 from p4cast.schemes.registry import scheme_class
 
 BASELINE = "ipv6"
-CONTROL = "ipv6-again"  # the same packet, whose "overhead" is the noise floor
+CONTROL = "ipv6-again"  # the baseline's packet again; its "overhead" shows the noise
 FAN_OUTS = (1, 2, 4, 8)
 PORT_COUNTS = (4, 8, 16, 32, 64)
 FAN_OUT = "fan-out"
@@ -19,10 +19,10 @@ _WARM_UP = 100
 
 @dataclass(frozen=True)
 class Settings:
-    packets: int = 10_000  # a case
-    interval: float = 0.01  # seconds from one packet to the next, whichever their cases
-    size: int = 64  # payload bytes of data
-    seed: int = 1  # of the order of cases in each round
+    packets: int = 10_000  # per case
+    interval: float = 0.01  # seconds between packets, of any case
+    size: int = 64  # payload bytes of a data packet
+    seed: int = 1  # for the order of the cases in each round
 
     @property
     def warm_up(self) -> int:
@@ -32,11 +32,12 @@ class Settings:
 
 class Trial(NamedTuple):
     scheme: str
-    variant: str  # what sets it apart from the scheme's other trials
+    variant: str  # how it differs from the scheme's other trials
     cases: tuple[LatencyCase, ...]
-    ports: int = 0  # the least that the switch has
+    ports: int = 0  # the switch has at least this many
 
     def packets(self, settings: Settings) -> int:
+        """All that it sends, with the warm-up and the two IPv6 cases."""
         return (len(self.cases) + 2) * (settings.warm_up + settings.packets)
 
 
@@ -61,7 +62,7 @@ def sweep_trials(scheme: str) -> Iterator[Trial]:
 
 
 def only(trials: Sequence[Trial], names: Sequence[str]) -> list[Trial]:
-    """With just these cases, and always the baseline and its control."""
+    """The trials with only these cases. The baseline and its repeat are always timed."""
     known = dict.fromkeys([BASELINE, CONTROL, *(case.name for trial in trials for case in trial.cases)])
     for name in names:
         if name not in known:

@@ -23,21 +23,19 @@ from p4cast.schemes.latency import LatencyCase
 from p4cast.schemes.registry import scheme_class
 from p4cast.switch import Pipeline, Switch
 from p4cast.topology.model import Link, Topology
-from p4cast.topology.network import HOST_MTU, Family, Network
+from p4cast.topology.network import HOST_MTU, Family, Network, reverse
 from p4cast.topology.routes import Routes
 
 HUB = "hub"
 _ROUTING_SCHEME = "unicast"  # its program is the baseline of a scheme that has no routes
-_UPSTREAM, _LATECOMER = (
-    "far0",
-    "late",
-)  # a source behind the first neighbour; one more receiver behind the next
-_HEADERS = 14 + 40 + 8
+_UPSTREAM = "far0"  # the source behind the hub's first neighbour
+_LATECOMER = "late"  # a receiver behind its second neighbour, which joins last
+_HEADERS = 14 + 40 + 8  # Ethernet, IPv6 and UDP
 _CONTROLLER_SAMPLES = 200
 
 
 class Device(NamedTuple):
-    """A switch as it is to be set up, with timing on."""
+    """How to set up one switch, with its timing stage turned on."""
 
     program: Program
     ports: int
@@ -51,22 +49,22 @@ class Device(NamedTuple):
 
 
 class Packet(NamedTuple):
-    """One case's frame, and what must come of it."""
+    """One case's frame, and what the switch must do with it."""
 
     case: str
     summary: str
     device: int
     port: int
     frame: bytes
-    exits: tuple[int, ...] = ()  # a port for each copy, in order of number
+    exits: tuple[int, ...] = ()  # the port of each copy, sorted
     packet_ins: int = 0
-    controller_us: tuple[float, ...] = ()  # what the scheme's agent takes over those, sample by sample
+    controller_us: tuple[float, ...] = ()  # samples of the time that the agent takes for the packet-ins
 
 
 class Recording(NamedTuple):
     trial: Trial
     network: Network
-    devices: list[Device]  # the scheme's, and then the baseline's if that is another
+    devices: list[Device]  # the scheme's switch, and a second for the baseline if the scheme has no routes
     packets: list[Packet]
 
 
@@ -90,12 +88,14 @@ def record(trial: Trial, settings: Settings) -> Recording:
         plain = Packet(BASELINE, summary, len(devices) - 1, *_plain_ipv6(network, size))
         packets[:0] = plain, plain._replace(case=CONTROL, summary="the same packet, to show the noise")
         switches = [device.built_in() for device in devices]
-        return Recording(trial, network, devices, [_follow(lab, switches[p.device], p) for p in packets])
+        return Recording(
+            trial, network, devices, [_with_expected_output(lab, switches[p.device], p) for p in packets]
+        )
 
 
 def _scenario(trial: Trial) -> Scenario:
     cases, kind = trial.cases, scheme_class(trial.scheme)
-    local = max([1, *(case.local + case.source_is_local for case in cases)])
+    local = max([1, *(case.local + (1 if case.source_is_local else 0) for case in cases)])
     onward = max([1, trial.ports - local - 1, *(case.onward for case in cases)])
     spokes = [f"spoke{n}" for n in range(1 + onward)]
     hosts = {f"near{n}": HUB for n in range(local)} | {f"far{n}": spoke for n, spoke in enumerate(spokes)}
@@ -123,7 +123,7 @@ def _capture(lab: Lab, case: LatencyCase, size: int) -> Packet:
     frames: list[bytes] = []
 
     def watch(hop: int, frame: bytes) -> None:
-        if hop == port.hop ^ 1:
+        if hop == reverse(port.hop):
             frames.append(frame)
 
     lab.observer.watchers.append(watch)
@@ -134,7 +134,11 @@ def _capture(lab: Lab, case: LatencyCase, size: int) -> Packet:
     lab.do(send)
     lab.observer.watchers.remove(watch)
     for frame in frames:
-        if lab.scheme.describe(frame) == (case.message, False) if case.message else frame.endswith(MAGIC):
+        if case.message:
+            wanted = lab.scheme.describe(frame) == (case.message, False)  # False: it is not periodic
+        else:
+            wanted = frame.endswith(MAGIC)
+        if wanted:
             return Packet(case.name, case.summary, 0, port.number, frame)
     raise RunError(
         f'case "{case.name}" of {lab.scenario.scheme}: no {case.message or "data"} reached the switch'
@@ -148,14 +152,14 @@ def _plain_ipv6(network: Network, size: int) -> tuple[int, bytes]:
     return hub.port_to(source.switch).number, udp.build(source, hub.mac, 9, target.ipv6, 9, payload)
 
 
-def _follow(lab: Lab, switch: Switch, packet: Packet) -> Packet:
+def _with_expected_output(lab: Lab, switch: Switch, packet: Packet) -> Packet:
     output = switch.process(packet.port, packet.frame)
     exits = tuple(sorted(port for port, _ in output if 0 < port <= len(lab.network.routers[HUB].ports)))
     if not exits:
         raise RunError(f'case "{packet.case}" of {lab.scenario.scheme}: the switch forwards no copy to time')
-    handed_up = [frame for port, frame in output if port == CPU_PORT]
-    times = tuple(_controller_time(lab, handed_up) for _ in range(_CONTROLLER_SAMPLES if handed_up else 0))
-    return packet._replace(exits=exits, packet_ins=len(handed_up), controller_us=times)
+    packet_ins = [frame for port, frame in output if port == CPU_PORT]
+    times = tuple(_controller_time(lab, packet_ins) for _ in range(_CONTROLLER_SAMPLES if packet_ins else 0))
+    return packet._replace(exits=exits, packet_ins=len(packet_ins), controller_us=times)
 
 
 def _controller_time(lab: Lab, packet_ins: Sequence[bytes]) -> float:

@@ -29,7 +29,7 @@ class CaseResult(BaseModel):
     queue_us: Summary
     switch_us: Summary
     wire_us: Summary
-    packet_ins: int  # for each packet
+    packet_ins: int  # per packet
     controller_us: Summary | None
     paper: Paper | None
 
@@ -90,11 +90,11 @@ class Latency(BaseModel):
 
 class Measurement(NamedTuple):
     latency: Latency
-    samples: dict[str, Values]  # by case: a row a packet, of when it was sent and the three clocks
+    samples: dict[str, Values]  # by case; each packet's row has its sending time and the three clocks
 
 
 def case_results(recording: Recording, samples: Samples) -> Iterator[CaseResult]:
-    """In the order of the recording's packets, of which the baseline is the first."""
+    """One for each of the recording's packets. The first is the baseline."""
     published = scheme_class(recording.trial.scheme).published_latency
     figures = published.mean_queue_us if published and not recording.trial.variant else {}
     for index, packet in enumerate(recording.packets):

@@ -33,7 +33,7 @@ def measure(
     settings: Settings,
     on_progress: Callable[[Trial, int], None] = lambda *_: None,
 ) -> Measurement:
-    """`on_progress` is told how many packets have been sent in all. A trial that fails hides no other."""
+    """`on_progress` is told how many packets have been sent in all. A failed trial does not stop the rest."""
     latency = Latency(
         engine=engine,
         measures=MEASURES[engine],
@@ -44,23 +44,23 @@ def measure(
         machine={"processor": _processor(), "cores": os.cpu_count() or 1, **_load("load_before")},
     )
     measurement, several = Measurement(latency, {}), len({trial.scheme for trial in trials}) > 1
-    # All are recorded first, so that bad input is refused before the long part.
+    # All are recorded first, so that bad input is refused before the timing begins.
     recordings = [_record(trial, settings) for trial in trials]
-    before = 0
+    sent_before = 0
     for trial, recording in zip(trials, recordings, strict=True):
         latency.trials.append(result := TrialResult(scheme=trial.scheme, variant=trial.variant))
         try:
             if isinstance(recording, RunError):
                 raise recording
-            tell = partial(_tell, on_progress, trial, before)
-            tell(0)
-            samples = _sample(recording, engine, settings, tell)
-            _add(measurement, recording, samples, [trial.scheme * several, trial.variant])
+            progress = partial(_report_progress, on_progress, trial, sent_before)
+            progress(0)
+            samples = _sample(recording, engine, settings, progress)
+            _add(measurement, recording, samples, [trial.scheme if several else "", trial.variant])
         except RunError as error:
             result.error = str(error)
         except KeyboardInterrupt:
             result.error = INTERRUPTED
-        before += trial.packets(settings)
+        sent_before += trial.packets(settings)
         if latency.interrupted:
             break
     latency.ok = not any(trial.problem() for trial in latency.trials)
@@ -77,16 +77,18 @@ def _record(trial: Trial, settings: Settings) -> Recording | RunError:
         return error
 
 
-def _tell(on_progress: Callable[[Trial, int], None], trial: Trial, before: int, sent: int) -> None:
+def _report_progress(on_progress: Callable[[Trial, int], None], trial: Trial, before: int, sent: int) -> None:
     on_progress(trial, before + sent)
 
 
-def _sample(recording: Recording, engine: str, settings: Settings, tell: Callable[[int], None]) -> Samples:
+def _sample(
+    recording: Recording, engine: str, settings: Settings, progress: Callable[[int], None]
+) -> Samples:
     if not needs_isolation(engine):
-        return take_samples(InProcessBench(recording), recording, settings, tell)
+        return take_samples(InProcessBench(recording), recording, settings, progress)
     from p4cast.engines.isolation import run_isolated
 
-    return run_isolated(_sample_wired, recording, engine, settings, on_event=tell)
+    return run_isolated(_sample_wired, recording, engine, settings, on_event=progress)
 
 
 def _sample_wired(

@@ -37,11 +37,11 @@ class WiredBench:
         self.engine = engine(recording.network, self._devices[0].program, 0, None)
         self._switches: list[SwitchProcess] = []
         self._ports = {
-            _near(number, port): port
+            _switch_interface(number, port): port
             for number, device in enumerate(self._devices)
             for port in range(1, device.ports + 1)
         }
-        self._awaited = 0  # packet-ins
+        self._awaited = 0  # packet-ins that have yet to arrive
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
@@ -67,7 +67,7 @@ class WiredBench:
         are read. Sleeping meanwhile leaves the processors to the switch."""
         switch = self._switches[packet.device]
         self._discard_waiting()
-        self._sender.sendto(packet.frame, (_far(_near(packet.device, packet.port)), 0))
+        self._sender.sendto(packet.frame, (_peer_interface(_switch_interface(packet.device, packet.port)), 0))
         if quiet:
             sleep(quiet)
         copies: list[Copy] = []
@@ -88,7 +88,9 @@ class WiredBench:
                 else:
                     arrived = when
         self._awaited += packet.packet_ins
-        self._serve_until(lambda: self._awaited <= 0, switch, f'has not handed up case "{packet.case}"')
+        self._serve_until(
+            lambda: self._awaited <= 0, switch, f'has sent no packet-in for case "{packet.case}"'
+        )
         return sorted(copies, key=lambda copy: copy.wire_us)
 
     def read_register(self, device: int, name: str) -> list[int]:
@@ -98,7 +100,7 @@ class WiredBench:
         self._switches[device].on_register(ThriftClient.reset_register, name)
 
     def _discard_waiting(self) -> None:
-        """The tap also sees the loopback, whose gRPC and Thrift must not fill it."""
+        """The tap also sees gRPC and Thrift on the loopback, which must not fill its buffer."""
         self._tap.setblocking(False)
         with suppress(BlockingIOError):
             while True:
@@ -108,10 +110,11 @@ class WiredBench:
     def _make_links(self) -> None:
         linux.allow_many_files()
         linux.set_network({"ipv6/conf/default/disable_ipv6": 1})
-        ends = [end for near in self._ports for end in (near, _far(near))]
+        ends = [end for near in self._ports for end in (near, _peer_interface(near))]
         shape = f"mtu {LINK_MTU} numtxqueues 1 numrxqueues 1"
         pairs = (
-            f"link add name {near} {shape} type veth peer name {_far(near)} {shape}" for near in self._ports
+            f"link add name {near} {shape} type veth peer name {_peer_interface(near)} {shape}"
+            for near in self._ports
         )
         linux.Batch(
             "ip", ["link set lo up", *pairs, *(f"link set dev {end} arp off up" for end in ends)]
@@ -121,7 +124,7 @@ class WiredBench:
     def _start_switches(self) -> None:
         command, extra = self.engine.command()
         for number, device in enumerate(self._devices):
-            ports = {port: _near(number, port) for port in range(1, device.ports + 1)}
+            ports = {port: _switch_interface(number, port) for port in range(1, device.ports + 1)}
             name = device.program.source.stem
             self._switches.append(switch := SwitchProcess(name, number, ports, command, extra, self._loop))
             config = Config(device.program.p4info_path.read_text(), device.program.json_path.read_bytes())
@@ -135,21 +138,21 @@ class WiredBench:
 
     def _on_packet_in(self, port: int, frame: bytes) -> None:
         self._awaited -= 1
-        self._loop.post(lambda: None)
+        self._loop.post(lambda: None)  # wakes `_serve_until`
 
-    def _serve_until(self, done: Callable[[], bool], switch: SwitchProcess, complaint: str) -> None:
+    def _serve_until(self, done: Callable[[], bool], switch: SwitchProcess, message: str) -> None:
         deadline = monotonic() + PATIENCE
         while not done():
             with self._loop.deferring_interrupts():
                 self._loop.wait()
             self._loop.dispatch()
             if not done() and monotonic() > deadline:
-                switch.fail(f"{complaint} in {PATIENCE:g} s", patience=0)
+                switch.fail(f"{message} in {PATIENCE:g} s", patience=0)
 
 
-def _near(device: int, port: int) -> str:
+def _switch_interface(device: int, port: int) -> str:
     return f"s{device}-eth{port}"
 
 
-def _far(near: str) -> str:
+def _peer_interface(near: str) -> str:
     return f"{near}-far"

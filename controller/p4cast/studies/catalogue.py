@@ -1,4 +1,4 @@
-"""The studies by name, and one set up from what the user asked for."""
+"""The studies by name. `prepare` sets one up from the user's options."""
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module

@@ -12,9 +12,9 @@ from p4cast.trials.intervals import Estimate
 Kind = Literal["change", "ratio", "number"]
 """A change is relative, so that -0.4 is 40% less. No effect at all is 1 for a ratio, and otherwise 0."""
 
-TOLERANCE = 0.1  # of the paper's effect
-FAR = 5  # times the paper's effect, or a fifth of it
-VAGUE = 0.2  # an interval this wide that holds both the paper's figure and no effect settles nothing
+TOLERANCE = 0.1  # our figure agrees if it is off by at most this share of the paper's effect
+FAR = 5  # effects that differ by more than this factor are not the "same direction"
+VAGUE = 0.2  # a wider interval that holds both the paper's figure and no effect is inconclusive
 
 
 class Claim(NamedTuple):
@@ -24,20 +24,20 @@ class Claim(NamedTuple):
     low: float
     high: float
     kind: Kind
-    why: str  # what stands between our figure and the paper's, if they differ
+    why: str  # why our figure may differ from the paper's
 
     @property
     def verdict(self) -> str:
         if self.paper is None:
             return "no figure"
-        neutral = self.kind == "ratio"
+        no_effect = 1 if self.kind == "ratio" else 0
         if self.low <= self.paper <= self.high:
-            vague = self.low <= neutral <= self.high and self.high - self.low > VAGUE
+            vague = self.low <= no_effect <= self.high and self.high - self.low > VAGUE
             return "inconclusive" if vague else "agrees"
-        if abs(self.ours - self.paper) <= TOLERANCE * abs(self.paper - neutral):
+        if abs(self.ours - self.paper) <= TOLERANCE * abs(self.paper - no_effect):
             return "agrees"
-        same_side = self.low > neutral if self.paper > neutral else self.high < neutral
-        effects = abs(self.ours - neutral), abs(self.paper - neutral)
+        same_side = self.low > no_effect if self.paper > no_effect else self.high < no_effect
+        effects = abs(self.ours - no_effect), abs(self.paper - no_effect)
         return "same direction" if same_side and max(effects) <= FAR * min(effects) else "does not reproduce"
 
     @property
@@ -49,7 +49,9 @@ class Claim(NamedTuple):
             return "–"
         if self.kind == "change":
             return f"{value:+,.1%}"
-        return f"{value:,.{0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3}f}"
+        if abs(value) >= 100:
+            return f"{value:,.0f}"
+        return f"{value:,.1f}" if abs(value) >= 10 else f"{value:,.3f}"
 
     def cells(self) -> tuple[str, str, str, str, str]:
         interval = f"{self.show(self.low)} to {self.show(self.high)}"
@@ -62,7 +64,7 @@ class Lines(NamedTuple):
     y: str
     series: dict[str, dict[float, Estimate]]
     log: bool = False
-    steps: bool = False  # a distribution
+    steps: bool = False  # draw it as steps, as for a distribution
 
 
 class Choices(NamedTuple):
@@ -75,7 +77,7 @@ class Choices(NamedTuple):
 
 
 class Plot(NamedTuple):
-    name: str  # of its files
+    name: str  # its files' name
     title: str
     panels: Sequence[Lines | Choices]
 
@@ -102,7 +104,7 @@ def lines(
     only: Iterable[str] | None = None,
     log: bool = False,
 ) -> Lines:
-    """One line a scheme. `x` and `y` are each a column and its label."""
+    """One line for each scheme. `x` and `y` are each a column and its label."""
     schemes = rows.by("scheme")
     series = {name: curve(schemes[name], x[0], lambda at: at.samples(y[0])) for name in only or schemes}
     return Lines(title, x[1], y[1], series, log)

@@ -1,4 +1,4 @@
-"""The random graphs that the papers used, or the nearest that their texts allow."""
+"""The random graphs that the papers used, as closely as their texts describe them."""
 
 import numpy as np
 from numpy.random import Generator
@@ -11,10 +11,10 @@ from p4cast.studies.graph import Floats, Graph, Ints
 
 def brite_waxman(random: Generator, size: int = 200, links_each: int = 4) -> Graph:
     """BRITE's incremental router Waxman model, with its default β of 0.2."""
-    pull = _waxman(random, size, 0.2)
+    attraction = _waxman(random, size, 0.2)
     linked = np.zeros((size, size), dtype=bool)
-    for router in (*range(links_each, size), *range(links_each)):  # the first few choose last, among all
-        weights = pull[router] * ~linked[router]
+    for router in (*range(links_each, size), *range(links_each)):  # the first few choose last
+        weights = attraction[router] * ~linked[router]
         weights[router : size if router >= links_each else router + 1] = 0
         count = min(links_each, int(np.count_nonzero(weights)))
         chosen = random.choice(size, count, replace=False, p=weights / weights.sum())
@@ -46,7 +46,7 @@ def weighted(random: Generator, size: int) -> Graph:
 
 
 def as_like(random: Generator, size: int) -> Graph:
-    """Preferential attachment in which, as among ASes, most newcomers have one or two providers and the
+    """Preferential attachment in which, as among ASes, most new routers have one or two providers and the
     degrees follow a power law of exponent near 2.2. The routers are then listed in random order."""
     wanted = random.choice((1, 2, 3, 4, 8), size, p=(0.35, 0.42, 0.13, 0.06, 0.04)).tolist()
     draws = iter(random.random(2 * sum(wanted)).tolist())

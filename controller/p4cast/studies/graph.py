@@ -19,9 +19,9 @@ Arc = tuple[int, int]
 Parents = Sequence[int]
 """Each router's neighbour on the way to a root; negative at the root."""
 
-WORTH_ARRAYS = 1000  # routers from which a graph of equal costs gets searches of its own
-_CACHED_CELLS = 8_000_000  # of routes, in each of a graph's caches
-_EXACT_DIAMETER = 2000  # routers
+WORTH_ARRAYS = 1000  # from this many routers, a graph with equal costs uses quicker searches
+_CACHED_CELLS = 8_000_000  # the most distances, or parents, that a graph caches
+_EXACT_DIAMETER = 2000  # up to this many routers, the diameter is exact
 
 
 class Graph:
@@ -53,7 +53,7 @@ class Graph:
 
     @classmethod
     def of(cls, topology: Topology) -> Self:
-        """Its largest connected part."""
+        """The topology's largest connected part."""
         place = {name: index for index, name in enumerate(topology.switches)}
         ends = [place[end] for link in topology.links for end in (link.a, link.b)]
         hosts = [place[switch] for switch in topology.hosts.values()]
@@ -74,7 +74,7 @@ class Graph:
         return cls(topology.name, int(kept.sum()), number[whole.ends[links]], whole.costs[links], left)
 
     def topology(self) -> Topology:
-        """For the packet level: router N is switch sN, and host N is hN."""
+        """The graph as a topology to run packets on: router N is switch sN, and host N is hN."""
         pairs = zip(self.ends.tolist(), self.costs.tolist(), strict=True)
         return Topology(
             tuple(f"s{router}" for router in range(self.size)),
@@ -93,12 +93,12 @@ class Graph:
 
     @cached_property
     def bfr_ids(self) -> dict[int, int]:
-        """From 1, over the routers that have hosts."""
+        """The BFR-id of each router that has hosts. They count from 1."""
         return {router: number for number, router in enumerate(np.unique(self.hosts).tolist(), 1)}
 
     @cached_property
     def diameter(self) -> float:
-        """Of a large graph, the longest path from the router that is farthest from the first."""
+        """In a large graph it is estimated: the longest path from the router farthest from router 0."""
         starts = None if self.size <= _EXACT_DIAMETER else int(np.argmax(self.distances(0)))
         return float(dijkstra(self.matrix, indices=starts).max())
 
@@ -119,10 +119,10 @@ class Graph:
 
     def next_hops(self, target: int, random: np.random.Generator | None = None) -> Parents:
         """Every router's route to one: the reverse paths that PIM's joins take. With `random`, each router
-        breaks its ties by lot, which the underlay does not."""
+        breaks its ties at random, which the underlay does not."""
         useful = self._on_shortest_paths(target, self.heads, self.tails)
-        lots = random.integers(1 << 30, size=len(useful)) * self.size if random else 0
-        ranks = np.where(useful, lots + self.heads.astype(np.int64), np.iinfo(np.int64).max)
+        tie_breakers = random.integers(1 << 30, size=len(useful)) * self.size if random else 0
+        ranks = np.where(useful, tie_breakers + self.heads.astype(np.int64), np.iinfo(np.int64).max)
         hops = np.minimum.reduceat(ranks, self.matrix.indptr[:-1]) % self.size
         hops[target] = -1
         return cast(Parents, hops.data)
@@ -130,7 +130,7 @@ class Graph:
     def _distances(self, source: int) -> Sequence[float]:
         if not self.uniform or self.size < WORTH_ARRAYS:
             return cast(Sequence[float], dijkstra(self.matrix, indices=source).data)
-        # A breadth-first search is several times quicker. It lists the routers ring by ring.
+        # A breadth-first search is several times quicker. It lists the routers in order of distance.
         order, parents = breadth_first_order(self.matrix, source)
         reached = 1 + np.cumsum(np.bincount(parents[order[1:]], minlength=self.size)[order])
         distances, start, end, hops = np.empty(self.size), 0, 1, 0
@@ -140,8 +140,11 @@ class Graph:
         return cast(Sequence[float], distances.data)
 
     def _outwards(self, source: int) -> Parents:
-        """The routes from one router to all. Each hop takes the first neighbour that will do, so a search
-        that tries neighbours in order comes upon each router by its route."""
+        """The routes from one router to all others, as each router's parent.
+
+        The underlay takes the first neighbour that lies on a shortest path. So a search that tries the
+        neighbours in order reaches each router along its route.
+        """
         if self.uniform:
             return cast(Parents, breadth_first_order(self.matrix, source)[1].data)
         useful = self.matrix.copy()

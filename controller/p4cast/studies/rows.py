@@ -20,7 +20,7 @@ class Rows:
         return Rows(row for row in self.rows if wanted.items() <= row.items())
 
     def by(self, column: str) -> dict[Any, "Rows"]:
-        """In the order in which the column's values first appear."""
+        """The rows grouped by the column's values, in the order in which those first appear."""
         parts: dict[Any, Rows] = {}
         for row in self.rows:
             parts.setdefault(row[column], Rows(())).rows.append(row)
@@ -30,10 +30,10 @@ class Rows:
         return float(np.mean([row.get(column, np.nan) for row in self.rows]))
 
     def samples(self, column: str, **wanted: object) -> Floats:
-        """Each trial's mean."""
+        """The column's mean in each trial, over the rows that match `wanted`."""
         return np.array([trial.mean(column) for trial in self.where(**wanted).by("trial").values()])
 
     def ratio(self, column: str, scheme: str, to: str) -> Floats:
-        """In each trial, one scheme's mean over another's."""
+        """In each trial, one scheme's mean divided by another's."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.samples(column, scheme=scheme) / self.samples(column, scheme=to)

@@ -1,4 +1,4 @@
-"""What every study is: parameters, a list of trials, a way to measure one, and a way to conclude from all."""
+"""The base class of a study. It lists trials, measures each one, and draws conclusions from them all."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -34,7 +34,7 @@ P = TypeVar("P", bound=Parameters)
 
 
 class Trial(NamedTuple):
-    """The smallest piece of work. Those of one `number` together make one sample."""
+    """The smallest piece of work. The trials with the same `number` together make one sample."""
 
     part: str
     topology: str
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
 
 
 class Study(ABC, Generic[P]):
-    """It must pickle, as workers get a copy."""
+    """A study must pickle, because each worker process gets a copy."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -77,17 +77,17 @@ class Study(ABC, Generic[P]):
     def conclude(self, rows: Rows) -> Findings: ...
 
     def random(self, *purpose: object) -> Generator:
-        """Draws that depend on the seed and the purpose alone, and so not on who else draws, or where."""
+        """A generator that depends only on the seed and the purpose, and not on the order of the trials."""
         return _random(self.seed, purpose)
 
     def graph(self, trial: Trial, make: Callable[..., Graph] | None = None, *sizes: int) -> Graph:
         """The user's topology, or one that is made for the trial's number, or a shipped one."""
         if trial.topology in self.given:
             return self.given[trial.topology]
-        return _made(make, self.seed, trial.number, sizes) if make else _shipped(trial.topology)
+        return _generated(make, self.seed, trial.number, sizes) if make else _shipped(trial.topology)
 
     def on(self, topology: str) -> str:
-        """The end of a claim or a title."""
+        """Such as ", on geant", to end a claim or a title. It is empty if there is one default topology."""
         return f", on {topology}" if len(self.topologies) > 1 or self.given else ""
 
 
@@ -99,7 +99,7 @@ def draw_group(graph: Graph, random: Generator, receivers: int) -> tuple[int, li
 
 
 def draw_routers(graph: Graph, random: Generator, receivers: int) -> tuple[int, list[int]]:
-    """The same, as the hosts' routers."""
+    """Like `draw_group`, but it returns the hosts' routers."""
     source, members = draw_group(graph, random, receivers)
     return int(graph.hosts[source]), graph.hosts[members].tolist()
 
@@ -109,7 +109,7 @@ def _random(seed: int, purpose: tuple[object, ...]) -> Generator:
 
 
 @lru_cache(maxsize=2)
-def _made(make: Callable[..., Graph], seed: int, number: int, sizes: tuple[int, ...]) -> Graph:
+def _generated(make: Callable[..., Graph], seed: int, number: int, sizes: tuple[int, ...]) -> Graph:
     return make(_random(seed, (make.__name__, number, *sizes)), *sizes)
 
 

@@ -12,11 +12,13 @@ from p4cast.studies.graph import Arc, Graph
 
 @dataclass
 class AhhmGroup:
-    mjns: set[int]
-    nft: set[int]  # the MJNs, and the RERs that are fed stateless
+    """One group's tree, in the paper's terms: see docs/schemes/ahhm.md."""
+
+    mjns: set[int]  # the routers on the stateful main tree
+    nft: set[int]  # the routers with an NFT entry: the MJNs, and the receivers' edge routers (RERs)
     gmt: Counter[int] = field(default_factory=Counter)  # how many RERs each root tracks
     stateful: list[Arc] = field(default_factory=list)
-    stateless: set[tuple[int, int, Arc]] = field(default_factory=set)  # a root, a set and a link
+    stateless: set[tuple[int, int, Arc]] = field(default_factory=set)  # sub-tree root, BIER set, link
 
 
 class Ahhm:
@@ -39,7 +41,7 @@ class Ahhm:
         path = path[max(place for place, router in enumerate(path) if router in group.mjns) :]
         main = algorithm.stateful_part(
             path,
-            lambda router: algorithm.is_full(self.load[router] - (router in group.nft), options.threshold),
+            lambda router: algorithm.is_full(self._load_of_others(group, router), options.threshold),
         )
         for router in {*main, rer} - group.nft:
             self.load[router] += 1
@@ -56,6 +58,10 @@ class Ahhm:
                 if (root, number, arc) not in group.stateless:
                     group.stateless.add((root, number, arc))
                     self.flows[arc] += 1
+
+    def _load_of_others(self, group: AhhmGroup, router: int) -> int:
+        """The router's NFT entries for other groups."""
+        return self.load[router] - (1 if router in group.nft else 0)
 
     def _select(self, group: AhhmGroup, rer: int) -> int:
         graph, options, load, flows = self._graph, self._options, self.load, self.flows

@@ -1,4 +1,4 @@
-"""What one group takes from the network under each scheme, with the scheme's default options."""
+"""The copies and the state that one group needs under each scheme, with the scheme's default options."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -15,8 +15,8 @@ from p4cast.studies.graph import Arc, Graph, Parents, tree_arcs
 from p4cast.studies.models.ahhm import Ahhm
 from p4cast.studies.models.gcmr import GreedyTree
 
-PLAIN = 14 + 20 + 8  # Ethernet, IPv4 and UDP
-# What each scheme adds to that between routers:
+PLAIN = 14 + 20 + 8  # header bytes of Ethernet, IPv4 and UDP
+# The header bytes that each scheme adds between routers:
 _BIER = 12 + 32
 _SOURCE_MULTICAST = 20 + 8 + 3 * 16  # IPv6 in place of IPv4, and an SRH of three SIDs
 _AHHM, _AHHM_BIT_STRING = 24, 32
@@ -50,12 +50,12 @@ class GraphGroup(NamedTuple):
 
 
 class Footprint(NamedTuple):
-    copies: list[tuple[Arc, int]]  # of one packet, on links between routers, each with its added header bytes
+    copies: list[tuple[Arc, int]]  # one packet's copies between routers: the link and the added bytes
     state: Counter[int]  # entries at each router
 
 
 def bier_sets(ids: Iterable[tuple[int, int]], length: int) -> list[list[int]]:
-    """Routers, each given with its BFR-id, by the set that they are in."""
+    """Sort pairs of a router and its BFR-id into BIER's sets."""
     sets: dict[int, list[int]] = {}
     for router, bfr_id in ids:
         sets.setdefault(position(bfr_id, length)[0], []).append(router)
@@ -68,84 +68,84 @@ def bier_arcs(graph: Graph, root: int, leaves: Iterable[int], length: int) -> li
     return [arc for some in sets for arc in tree_arcs(graph.outwards(root), some)]
 
 
-def sem_entries(session: GraphGroup) -> dict[int, list[int]]:
-    graph, root = session.graph, session.root
-    hops = {leaf: dict(pairwise(graph.path(root, leaf))) for leaf in session.leaves}
+def sem_entries(group: GraphGroup) -> dict[int, list[int]]:
+    graph, root = group.graph, group.root
+    hops = {leaf: dict(pairwise(graph.path(root, leaf))) for leaf in group.leaves}
     return mft_entries(root, hops, lambda here, leaf: hops[leaf][here])
 
 
-def sdum_tree(session: GraphGroup) -> ForkTree[int, int]:
-    tree: ForkTree[int, int] = ForkTree(session.root, session.graph)
-    for member, leaf in zip(session.members, session.leaves, strict=True):
+def sdum_tree(group: GraphGroup) -> ForkTree[int, int]:
+    tree: ForkTree[int, int] = ForkTree(group.root, group.graph)
+    for member, leaf in zip(group.members, group.leaves, strict=True):
         tree.join(member, leaf)
     return tree
 
 
-def reverse_paths(session: GraphGroup, next_hops: Parents | None = None) -> list[Arc]:
-    return tree_arcs(next_hops or session.graph.next_hops(session.root), session.leaves)
+def reverse_paths(group: GraphGroup, next_hops: Parents | None = None) -> list[Arc]:
+    return tree_arcs(next_hops or group.graph.next_hops(group.root), group.leaves)
 
 
-def _sized(arcs: Iterable[Arc], header: int = 0) -> list[tuple[Arc, int]]:
+def _with_header(arcs: Iterable[Arc], header: int = 0) -> list[tuple[Arc, int]]:
     return [(arc, header) for arc in arcs]
 
 
 def _stateful(root: int, arcs: list[Arc]) -> Footprint:
-    return Footprint(_sized(arcs), Counter([root, *(child for _, child in arcs)]))
+    return Footprint(_with_header(arcs), Counter([root, *(child for _, child in arcs)]))
 
 
-def unicast(session: GraphGroup) -> Footprint:
-    return Footprint(_sized(arc for leaf in session.leaves for arc in session.arcs([leaf])), Counter())
+def unicast(group: GraphGroup) -> Footprint:
+    return Footprint(_with_header(arc for leaf in group.leaves for arc in group.arcs([leaf])), Counter())
 
 
-def xcast(session: GraphGroup) -> Footprint:
+def xcast(group: GraphGroup) -> Footprint:
     """A copy for one destination is plain unicast. Any other keeps the whole list."""
     copies = []
-    for listed in split(sorted(session.leaves), session.payload):
-        crossing = Counter(arc for leaf in listed for arc in session.arcs([leaf]))
+    for listed in split(sorted(group.leaves), group.payload):
+        crossing = Counter(arc for leaf in listed for arc in group.arcs([leaf]))
         header = _XCAST + _XCAST_EACH * len(listed)
         copies += [(arc, header if count > 1 else 0) for arc, count in crossing.items()]
     return Footprint(copies, Counter())
 
 
-def pim_ssm(session: GraphGroup) -> Footprint:
-    return _stateful(session.root, reverse_paths(session))
+def pim_ssm(group: GraphGroup) -> Footprint:
+    return _stateful(group.root, reverse_paths(group))
 
 
-def gcmr(session: GraphGroup) -> Footprint:
-    tree = GreedyTree(session.graph, session.root)
-    for leaf in session.leaves:
+def gcmr(group: GraphGroup) -> Footprint:
+    tree = GreedyTree(group.graph, group.root)
+    for leaf in group.leaves:
         tree.join(leaf)
-    return _stateful(session.root, tree.arcs)
+    return _stateful(group.root, tree.arcs)
 
 
-def bier(session: GraphGroup) -> Footprint:
-    arcs = bier_arcs(session.graph, session.root, session.leaves, _BIER_BITS)
-    return Footprint(_sized(arcs, _BIER), Counter({session.root, *session.leaves}))
+def bier(group: GraphGroup) -> Footprint:
+    arcs = bier_arcs(group.graph, group.root, group.leaves, _BIER_BITS)
+    return Footprint(_with_header(arcs, _BIER), Counter({group.root, *group.leaves}))
 
 
-def source_multicast(session: GraphGroup) -> Footprint:
-    arcs = bier_arcs(session.graph, session.root, session.leaves, SOURCE_MULTICAST_BITS)
-    status_tuples, d_fibs = [session.root, *set(session.leaves)], session.leaves
-    return Footprint(_sized(arcs, _SOURCE_MULTICAST), Counter(status_tuples + d_fibs))
+def source_multicast(group: GraphGroup) -> Footprint:
+    arcs = bier_arcs(group.graph, group.root, group.leaves, SOURCE_MULTICAST_BITS)
+    status_tuples, d_fibs = [group.root, *set(group.leaves)], group.leaves
+    return Footprint(_with_header(arcs, _SOURCE_MULTICAST), Counter(status_tuples + d_fibs))
 
 
-def sem(session: GraphGroup) -> Footprint:
-    return Footprint(_sized(session.arcs(session.leaves), _SEM), Counter(sem_entries(session).keys()))
+def sem(group: GraphGroup) -> Footprint:
+    return Footprint(_with_header(group.arcs(group.leaves), _SEM), Counter(sem_entries(group).keys()))
 
 
-def sdum(session: GraphGroup) -> Footprint:
-    tree = sdum_tree(session)
+def sdum(group: GraphGroup) -> Footprint:
+    tree = sdum_tree(group)
     arcs = (arc for branch in tree.branches.values() for arc in pairwise(branch.path))
-    return Footprint(_sized(arcs), Counter(tree.fofs.values()))
+    return Footprint(_with_header(arcs), Counter(tree.fofs.values()))
 
 
-def ahhm(session: GraphGroup, network: Ahhm) -> Footprint:
+def ahhm(group: GraphGroup, network: Ahhm) -> Footprint:
     """The group is added to those that `network` already holds."""
-    group = network.announce(session.root)
-    for leaf in session.leaves:
-        network.join(group, leaf)
-    stateless = _sized((arc for _, _, arc in group.stateless), _AHHM + _AHHM_BIT_STRING)
-    return Footprint(_sized(group.stateful, _AHHM) + stateless, Counter(group.nft) + group.gmt)
+    tree = network.announce(group.root)
+    for leaf in group.leaves:
+        network.join(tree, leaf)
+    stateless = _with_header((arc for _, _, arc in tree.stateless), _AHHM + _AHHM_BIT_STRING)
+    return Footprint(_with_header(tree.stateful, _AHHM) + stateless, Counter(tree.nft) + tree.gmt)
 
 
 def models(graph: Graph, ahhm_options: AhhmOptions) -> dict[str, Callable[[GraphGroup], Footprint]]:
@@ -160,5 +160,5 @@ def models(graph: Graph, ahhm_options: AhhmOptions) -> dict[str, Callable[[Graph
         "sem": sem,
         "bier": bier,
         "source-multicast": source_multicast,
-        "ahhm": lambda session: ahhm(session, network),
+        "ahhm": lambda group: ahhm(group, network),
     }

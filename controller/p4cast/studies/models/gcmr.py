@@ -1,4 +1,4 @@
-"""GCMR's tree, join by join. The scheme's own model decides; arrays only spare it hopeless neighbours."""
+"""GCMR's tree, join by join. The scheme's own code finds each branch; arrays only speed it up."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -15,17 +15,19 @@ from p4cast.topology.model import Link
 
 class GreedyTree:
     """Searches have no limit on hops. With `counting`, `local` and `flooded` add up the R messages of the
-    joins that ended in a local search and in a global one. That holds where all links cost the same."""
+    joins that ended in a local search and in a global one. The counts assume equal costs."""
 
     def __init__(self, graph: Graph, source: int, radius: int = 2, counting: bool = False) -> None:
         self._graph, self._radius, self._counting = graph, radius, counting
         self.routers: set[int] = set()
         self.arcs: list[Arc] = []
         self.local = self.flooded = self.floods = 0
-        self._gap = None  # each router's hops from the tree
+        self._hops_to_tree = None  # by router; a search then skips neighbours that are no nearer
         if graph.uniform and graph.size >= WORTH_ARRAYS:
-            self._gap = np.rint(np.asarray(graph.distances(source)) / graph.costs[0]).astype(np.int32)
-        self._open = graph.matrix.copy() if counting else None  # routers on the tree pass no R on
+            self._hops_to_tree = np.rint(np.asarray(graph.distances(source)) / graph.costs[0]).astype(
+                np.int32
+            )
+        self._relaying = graph.matrix.copy() if counting else None  # the links that pass R on
         self._add((source,))
 
     def join(self, leaf: int) -> None:
@@ -39,9 +41,9 @@ class GreedyTree:
     def _links(self, router: int) -> Iterable[tuple[int, int]]:
         graph = self._graph
         neighbours = graph.neighbours[router]
-        if self._gap is not None:
-            gap = self._gap.data
-            return [(other, 1) for other in neighbours if gap[other] < gap[router]]
+        if self._hops_to_tree is not None:
+            hops_to_tree = self._hops_to_tree.data
+            return [(other, 1) for other in neighbours if hops_to_tree[other] < hops_to_tree[router]]
         if graph.uniform:
             return [(other, 1) for other in neighbours]
         start = graph.matrix.indptr[router]
@@ -52,21 +54,21 @@ class GreedyTree:
         graph = self._graph
         self.routers.update(routers)
         starts = graph.matrix.indptr
-        if self._open is not None:
+        if self._relaying is not None:
             for router in routers:
-                self._open.indices[starts[router] : starts[router + 1]] = router
-        if self._gap is None or not routers:
+                self._relaying.indices[starts[router] : starts[router + 1]] = router
+        if self._hops_to_tree is None or not routers:
             return
-        gap, nearer, hops = self._gap.data, routers, 0
+        hops_to_tree, nearer, hops = self._hops_to_tree.data, routers, 0
         for router in routers:
-            gap[router] = 0
+            hops_to_tree[router] = 0
         while nearer:
             hops += 1
             ring = []
             for router in nearer:
                 for other in graph.neighbours[router]:
-                    if gap[other] > hops:
-                        gap[other] = hops
+                    if hops_to_tree[other] > hops:
+                        hops_to_tree[other] = hops
                         ring.append(other)
             nearer = tuple(ring)
 
@@ -76,13 +78,13 @@ class GreedyTree:
         if hops <= radius:
             self.local += count_requests(leaf, neighbours, self.routers, radius, budget=0)
             return
-        # Outside the ball, every router off the tree that the search reaches passes R on once.
-        ball = {leaf}
+        # Beyond the local radius, each router off the tree that the search reaches passes R on once.
+        nearby = {leaf}
         for _ in range(radius):
-            ball.update(*map(neighbours, list(ball)))
+            nearby.update(*map(neighbours, list(nearby)))
         passing = np.zeros(graph.size, dtype=bool)
-        passing[breadth_first_order(self._open, leaf, return_predecessors=False)] = True
-        passing[[*ball, *self.routers]] = False
+        passing[breadth_first_order(self._relaying, leaf, return_predecessors=False)] = True
+        passing[[*nearby, *self.routers]] = False
         self.floods += 1
         self.flooded += count_requests(leaf, neighbours, self.routers, radius, budget=1)
         self.flooded += int((graph.degrees[passing] - 1).sum())

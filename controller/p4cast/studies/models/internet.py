@@ -1,5 +1,6 @@
 """The four costs of §3.1 of GCMR's paper, for the schemes of its §5.1."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,13 +14,13 @@ from p4cast.studies.steiner import steiner_tree
 from p4cast.trials.journal import Row
 
 BEST, WORST, BY_LOT = "BIER (best)", "BIER (worst)", "PIM-SSM, ties by lot"
-_SET = 256
-_MOST_VARIABLES = 5000  # a study needs many Steiner trees, so it settles for bounds early
+_SET_SIZE = 256  # bits in a BIER set
+_MOST_VARIABLES = 5000  # a study needs many Steiner trees, so it accepts bounds for large ones
 _PACKET, _BIER_HEADER = 1500, 362 / 8  # bytes, as the paper takes them
 # Bits. The paper gives the BIRT's fields; the others are assumed.
 _ADDRESS, _INTERFACE, _BFR_ID = 32, 16, 16
 _ROUTE = 2 * _ADDRESS  # a destination and a next hop, in the MRIB or the URIB
-_BIRT_ENTRY = _SET + 8 + _ROUTE
+_BIRT_ENTRY = _SET_SIZE + 8 + _ROUTE
 
 
 class Costs(NamedTuple):
@@ -30,12 +31,12 @@ class Costs(NamedTuple):
 
 
 def tib_and_mrib(arcs: Sequence[Arc]) -> int:
-    """At each router on the tree: (S,G), its interfaces, and the way to the source."""
+    """Bits at all routers on the tree, for the (S,G), its interfaces, and the route to the source."""
     return (len(arcs) + 1) * (2 * _ADDRESS + _ROUTE) + 2 * len(arcs) * _INTERFACE
 
 
 def urib(graph: Graph, arcs: Sequence[Arc]) -> int:
-    """An entry for each neighbour of each router on the tree."""
+    """Bits of unicast routes: an entry for each neighbour of each router on the tree."""
     return int(graph.degrees[np.unique(np.array(arcs, dtype=int))].sum()) * _ROUTE
 
 
@@ -56,8 +57,10 @@ def grow(
         costs = {
             "GCMR": Costs(greedy.arcs, tib_and_mrib(greedy.arcs), search + 2 * len(greedy.arcs)),
             "PIM-SSM": Costs(paths, tib_and_mrib(paths) + urib(graph, paths), len(paths)),
-            BEST: _bier(graph, root, members, -(-size // _SET), in_turn=False),
-            WORST: _bier(graph, root, members, min(-(-graph.size // _SET), _SET), in_turn=True),
+            BEST: _bier(graph, root, members, math.ceil(size / _SET_SIZE), in_turn=False),
+            WORST: _bier(
+                graph, root, members, min(math.ceil(graph.size / _SET_SIZE), _SET_SIZE), in_turn=True
+            ),
             "Steiner": Costs(
                 best.links, tib_and_mrib(best.links) + everywhere, size * (len(graph.heads) - graph.size + 1)
             ),
@@ -80,10 +83,10 @@ def grow(
 
 
 def _bier(graph: Graph, root: int, leaves: list[int], count: int, in_turn: bool) -> Costs:
-    """The leaves fill `count` sets one after another, or are dealt out to them in turn."""
-    count = max(count, -(-len(leaves) // _SET))
-    places = (place % count * _SET if in_turn else place for place in range(len(leaves)))
-    sets = bier_sets(zip(leaves, (place + 1 for place in places), strict=True), _SET)
+    """The leaves fill `count` sets one after another, or with `in_turn` go to each set in turn."""
+    count = max(count, math.ceil(len(leaves) / _SET_SIZE))
+    places = (place % count * _SET_SIZE if in_turn else place for place in range(len(leaves)))
+    sets = bier_sets(zip(leaves, (place + 1 for place in places), strict=True), _SET_SIZE)
     parents = graph.outwards(root)
     tree = tree_arcs(parents, leaves)
     birt = sum(len(graph.path(root, leaf)) - 1 for leaf in leaves) * _BIRT_ENTRY

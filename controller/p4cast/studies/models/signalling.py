@@ -1,5 +1,6 @@
 """Control messages of the schemes whose papers count them. Each crossing of a link counts as one."""
 
+import math
 from collections import Counter
 from itertools import pairwise
 
@@ -12,22 +13,22 @@ from p4cast.studies.models.footprint import (
     sdum_tree,
 )
 
-ADDRESSES_A_PACKET = 85  # IPv6 addresses in a source-multicast operation
+ADDRESSES_PER_PACKET = 85  # IPv6 addresses in a source-multicast operation
 
 
-def hops(session: GraphGroup) -> list[int]:
+def hops(group: GraphGroup) -> list[int]:
     """Links between each member and the source, those of the two hosts included."""
-    return [len(session.graph.path(session.root, leaf)) + 1 for leaf in session.leaves]
+    return [len(group.graph.path(group.root, leaf)) + 1 for leaf in group.leaves]
 
 
-def sdum_set_up(session: GraphGroup) -> Counter[str]:
+def sdum_set_up(group: GraphGroup) -> Counter[str]:
     """The source's announcement, and each receiver's join with its authentication."""
-    plans, both_ways = len(session.members) + 1, sum(hops(session))
-    forks = [(path[0], parent) for parent, path in sdum_tree(session).branches.values() if parent is not None]
+    plans, path_links = len(group.members) + 1, sum(hops(group))
+    forks = [(path[0], parent) for parent, path in sdum_tree(group).branches.values() if parent is not None]
     return Counter(
-        join=2 * both_ways,
-        challenge=both_ways + 1,
-        accept=both_ways,
+        join=2 * path_links,
+        challenge=path_links + 1,
+        accept=path_links,
         update=plans + 1,
         plan=plans,
         packet_ins=plans + 1,
@@ -36,23 +37,23 @@ def sdum_set_up(session: GraphGroup) -> Counter[str]:
     )
 
 
-def sem_refresh(session: GraphGroup) -> Counter[str]:
-    """One period. A new tree adds as many PREVIOUS_BRANCH as there are ALIVE."""
-    links = len(session.arcs(session.leaves))
+def sem_refresh(group: GraphGroup) -> Counter[str]:
+    """The messages of one refresh period. A new tree also sends a PREVIOUS_BRANCH for each ALIVE."""
+    links = len(group.arcs(group.leaves))
     return Counter(branch=links, alive=links)
 
 
-def pim_refresh(session: GraphGroup) -> Counter[str]:
-    """One period, without Hello. Building the tree takes as many."""
-    return Counter(join=len(reverse_paths(session)))
+def pim_refresh(group: GraphGroup) -> Counter[str]:
+    """The messages of one refresh period, without Hello. Building the tree takes the same number."""
+    return Counter(join=len(reverse_paths(group)))
 
 
-def source_multicast_set_up(session: GraphGroup) -> list[Arc]:
+def source_multicast_set_up(group: GraphGroup) -> list[Arc]:
     """Links crossed, with repeats. Each packet of the notification goes to all ACRs, which answer once."""
-    graph, root, acrs = session.graph, session.root, dict.fromkeys(session.leaves)
-    notification = bier_arcs(graph, root, acrs, SOURCE_MULTICAST_BITS) * notification_packets(session)
+    graph, root, acrs = group.graph, group.root, dict.fromkeys(group.leaves)
+    notification = bier_arcs(graph, root, acrs, SOURCE_MULTICAST_BITS) * notification_packets(group)
     return notification + [arc for acr in acrs for arc in pairwise(graph.path(acr, root))]
 
 
-def notification_packets(session: GraphGroup) -> int:
-    return -(-len(session.members) // ADDRESSES_A_PACKET)
+def notification_packets(group: GraphGroup) -> int:
+    return math.ceil(len(group.members) / ADDRESSES_PER_PACKET)

@@ -1,5 +1,6 @@
 """§6 of GCMR's paper at packet level: the P4 programs and their agents, on the virtual engine."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import networkx as nx
@@ -15,11 +16,11 @@ from p4cast.studies.models.internet import tib_and_mrib, urib
 from p4cast.studies.steiner import steiner_tree
 from p4cast.trials.journal import Row
 
-_RATE, _SECONDS = 50, 6  # of the stream that the failure cuts; it outlasts the hold time
+_RATE, _SECONDS = 50, 6  # the stream during the failure; it lasts longer than the hold time
 
 
 def experiment(session: GraphGroup, random: Generator) -> Iterator[Row]:
-    """Receivers join one by one. Then a link of GCMR's tree fails, one that the network can do without."""
+    """Receivers join one by one. Then a link of GCMR's tree fails, one that cuts nobody off."""
     graph = session.graph
     least = steiner_tree(graph, [session.root, *session.leaves])
     yield {"scheme": "Steiner", "stretch": 1, "routers": len(least.links) + 1, "exact": int(least.exact)}
@@ -48,9 +49,9 @@ def experiment(session: GraphGroup, random: Generator) -> Iterator[Row]:
 
 
 def arcs_of(links: Iterable[str]) -> list[Arc]:
-    """The links between routers, of a result's links on `Graph.topology`."""
-    ends = (link.split(">") for link in links if "h" not in link)
-    return [(int(a[1:]), int(b[1:])) for a, b in ends]
+    """Those of a result's links that join two routers. On `Graph.topology`, their keys are as in "s3>s12"."""
+    matches = (re.fullmatch(r"s(\d+)>s(\d+)", link) for link in links)
+    return [(int(match[1]), int(match[2])) for match in matches if match]
 
 
 def _recover(lab: Lab, graph: Graph, arcs: list[Arc], random: Generator) -> Row:

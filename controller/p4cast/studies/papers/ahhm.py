@@ -1,7 +1,7 @@
 """§5 of AHHM's paper: Table 2's four sets of experiments, and Figs. 8 to 10."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -23,7 +23,7 @@ _METRICS = {
     "state": ("Fig. 9", "forwarding entries"),
     "load": ("Fig. 10", "flows on a link"),
 }
-_SETS = {"threshold": "threshold", "receivers": "receivers a group", "groups": "groups"}
+_SETS = {"threshold": "threshold", "receivers": "receivers per group", "groups": "groups"}
 _WHY_TRACKED = (
     "The saving depends on which points are averaged, and the paper does not say. It is large at high "
     "thresholds and with few groups. At Table 2's usual point a router is the edge of about 20 groups, "
@@ -34,8 +34,8 @@ _WHY_STATE = (
     "BIER's do not."
 )
 _WHY_LOAD = (
-    "With a short bit string a stateless sub-tree sends nearly a copy a receiver, as BIER does, while SSM "
-    "sends one. No one length gives both of the paper's savings: see the claims by length."
+    "With a short bit string a stateless sub-tree sends nearly one copy per receiver, as BIER does, "
+    "while SSM sends one. No one length gives both of the paper's savings: see the claims by length."
 )
 _CLAIMS = (
     ("tracked", NEAREST, "BIER", -0.672, _WHY_TRACKED),
@@ -63,7 +63,7 @@ class AhhmParameters(Parameters):
 
     @field_validator("lengths", "base_length", "thresholds", "base_threshold")
     @classmethod
-    def _the_scheme_takes_it(
+    def _valid_for_the_scheme(
         cls, value: int | tuple[int, ...], info: ValidationInfo
     ) -> int | tuple[int, ...]:
         option = "bitstring_length" if "length" in str(info.field_name) else "threshold"
@@ -78,18 +78,19 @@ class AhhmStudy(Study[AhhmParameters]):
     parameters = AhhmParameters
     defaults = ("waxman",)
     quick = {
-        **{
-            "trials": 3,
-            "routers": 50,
-            "thresholds": (5, 15, 25),
-            "receivers": (5, 10),
-            "groups": (15, 30, 45),
-        },
-        **{"lengths": (2, 256), "base_threshold": 5, "base_receivers": 5, "base_groups": 30},
+        "trials": 3,
+        "routers": 50,
+        "thresholds": (5, 15, 25),
+        "receivers": (5, 10),
+        "groups": (15, 30, 45),
+        "lengths": (2, 256),
+        "base_threshold": 5,
+        "base_receivers": 5,
+        "base_groups": 30,
     }
 
     def trials(self) -> Iterable[Trial]:
-        """A point is a threshold, a group size and a bit string length. Set 3 is one growing run."""
+        """A point is a threshold, a group size and a bit string length. Set 3 adds groups to one run."""
         p = self.p
         points = [
             (p.base_threshold, p.base_receivers, p.base_length),
@@ -131,9 +132,8 @@ class AhhmStudy(Study[AhhmParameters]):
                 flows = [*network.flows.values(), *[0] * (len(graph.heads) - len(network.flows))]
                 found = {"tracked": network.tracked, "state": network.load, "load": flows}
                 yield point | {"scheme": scheme} | {key: max(values) for key, values in found.items()}
-                for key, values in found.items() if is_base and count == p.base_groups else ():
-                    for value, times in sorted(Counter(values).items()):
-                        yield {"part": "cdf", "scheme": scheme, "metric": key, "value": value, "times": times}
+                if is_base and count == p.base_groups:
+                    yield from _distributions(scheme, found)
 
     def conclude(self, rows: Rows) -> Findings:
         findings, p = Findings(), self.p
@@ -149,7 +149,9 @@ class AhhmStudy(Study[AhhmParameters]):
                     text = f"Most flows on a link with {length}-bit strings: {NEAREST} against {other}{on}"
                     findings.claim(text, None, at.ratio("load", NEAREST, other) - 1, "change")
             for metric, (figure, meaning) in _METRICS.items():
-                shown = [NEAREST, MIN_COST, "BIER", *["SSM"] * (metric != "tracked")]
+                shown = [NEAREST, MIN_COST, "BIER"]
+                if metric != "tracked":  # SSM tracks no destinations
+                    shown.append("SSM")
                 panels = []
                 for number, (varied, label) in enumerate(_SETS.items(), 1):
                     at = points.where(**{key: value for key, value in base.items() if key != varied})
@@ -157,7 +159,7 @@ class AhhmStudy(Study[AhhmParameters]):
                         lines(at, f"Set {number}", (varied, label), (metric, f"most {meaning}"), shown)
                     )
                 spread = {scheme: _cdf(some.where(metric=metric, scheme=scheme)) for scheme in shown}
-                panels.append(Lines("Set 4", meaning, "share with no more", spread, steps=True))
+                panels.append(Lines("Set 4", meaning, "cumulative share", spread, steps=True))
                 findings.plots.append(Plot(f"{metric}-{place}", f"{figure}: {meaning}{on}", panels))
             panel = lines(by_length, "Set 4's point", ("length", "bits"), ("load", "most flows on a link"))
             findings.plots.append(Plot(f"length-{place}", f"Link load by bit string length{on}", [panel]))
@@ -177,7 +179,7 @@ class AhhmStudy(Study[AhhmParameters]):
 
 
 class _Baseline:
-    """Counts for SSM or BIER what `Ahhm` counts for itself."""
+    """The same counts as `Ahhm` keeps, for SSM or BIER."""
 
     def __init__(self, graph: Graph) -> None:
         self.load, self.tracked = [0] * graph.size, [0] * graph.size
@@ -187,6 +189,13 @@ class _Baseline:
         self.flows.update(arcs)
         for router in holders:
             self.load[router] += 1
+
+
+def _distributions(scheme: str, found: Mapping[str, list[int]]) -> Iterator[Row]:
+    """How many routers or links have each value of each metric."""
+    for metric, values in found.items():
+        for value, times in sorted(Counter(values).items()):
+            yield {"part": "cdf", "scheme": scheme, "metric": metric, "value": value, "times": times}
 
 
 def _cdf(rows: Rows) -> dict[float, Estimate]:

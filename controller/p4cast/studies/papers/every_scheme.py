@@ -15,12 +15,12 @@ from p4cast.studies.study import Counts, Parameters, Study, Trial, Trials, draw_
 from p4cast.trials.journal import Row
 
 _BASELINE = "pim-ssm"
-_AS_GOOD = 0.02
+_AS_GOOD = 0.02  # a scheme within this share of the fewest bytes counts as equally cheap
 _METRICS = {
-    "bytes": "bytes a packet, on all links",
+    "bytes": "bytes per packet, on all links",
     "busiest": "copies on the busiest link",
     "fullest": "entries at the fullest router",
-    "entries": "entries a group",
+    "entries": "entries per group",
 }
 
 
@@ -50,20 +50,20 @@ class EverySchemeStudy(Study[EverySchemeParameters]):
     def measure(self, trial: Trial) -> Iterator[Row]:
         p, graph = self.p, self.graph(trial, brite_waxman if trial.topology == "waxman" else None)
         random = self.random("groups", trial.number, *trial.point)
-        sessions = [
+        groups = [
             GraphGroup(graph, *draw_group(graph, random, *trial.point), p.payload)
             for _ in range(max(p.groups))
         ]
         for scheme, model in models(graph, AhhmOptions(threshold=p.threshold)).items():
             state, load, sent = Counter[int](), Counter[Arc](), 0
-            for count, session in enumerate(sessions, 1):
-                copies, entries = model(session)
+            for count, group in enumerate(groups, 1):
+                copies, entries = model(group)
                 state.update(entries)
                 load.update(arc for arc, _ in copies)
                 sent += sum(PLAIN + header + p.payload for _, header in copies)
                 if count in p.groups:
                     yield {
-                        "receivers": len(session.members),
+                        "receivers": len(group.members),
                         "groups": count,
                         "scheme": scheme,
                         "bytes": sent / count,
@@ -80,7 +80,7 @@ class EverySchemeStudy(Study[EverySchemeParameters]):
                 for scheme in (scheme for scheme in some.by("scheme") if scheme != _BASELINE):
                     ratio = busy.ratio(column, scheme, _BASELINE)
                     findings.claim(f"{title}: {scheme} over {_BASELINE}{on}", None, ratio, "ratio")
-            size = ("receivers", "receivers a group")
+            size = ("receivers", "receivers per group")
             panels = [lines(busy, "", size, (column, meaning)) for column, meaning in _METRICS.items()]
             findings.plots.append(Plot(f"costs-{place}", f"Costs of {max(p.groups):,} groups{on}", panels))
             choices = [_choose(some, table) for table in (None, *reversed(p.tables))]
@@ -93,10 +93,10 @@ class EverySchemeStudy(Study[EverySchemeParameters]):
             "Bytes and copies are those on links between routers. Entries are a group's, of every kind; "
             "routes and BIFTs, which groups share, are left out.",
             "The chart takes the schemes whose fullest router fits the table on average, then those within "
-            f"{_AS_GOOD:.0%} of the fewest bytes, and of those the one with the least state. Under it stand "
-            "its bytes a packet and the entries held at its fullest router.",
+            f"{_AS_GOOD:.0%} of the fewest bytes, and of those the one with the least state. Below it are "
+            "its bytes per packet and the entries held at its fullest router.",
             "The chart leaves out control messages, delay and what has to be deployed. GCMR's small trees, "
-            "for one, cost searches and longer paths. `p4cast compare` measures messages at packet level.",
+            "for example, cost searches and longer paths. `p4cast compare` measures messages.",
         ]
         return findings
 
@@ -113,6 +113,6 @@ def _choose(rows: Rows, table: int | None) -> Choices:
             close = (name for name, (sent, _) in fitting.items() if sent <= fewest * (1 + _AS_GOOD))
             best = min(close, key=lambda name: costs[name][1])
             sent, entries = costs[best]
-            cells[receivers, groups] = best, f"{sent:,.0f} B\n{entries:,.0f} held"
+            cells[receivers, groups] = best, f"{sent:,.0f} B\n{entries:,.0f} entries"
     title = f"tables of {table:,} entries" if table else "tables without limit"
     return Choices(title, "receivers", "groups", cells)

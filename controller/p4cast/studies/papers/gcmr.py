@@ -108,15 +108,20 @@ class GcmrStudy(Study[GcmrParameters]):
                     log=column in ("memory", "messages"),
                 )
                 for title, column, unit, shown in (
-                    ("Stretch", "stretch", "cost over the Steiner tree's", None),
+                    ("Stretch", "stretch", "cost / Steiner tree's cost", None),
                     ("Memory", "memory", "bits", ("GCMR", "PIM-SSM", BEST, "Steiner")),
                     ("Communication", "messages", "messages", ("GCMR", "PIM-SSM", BEST, "Steiner")),
-                    ("Transmission", "megabytes", "MB a packet", ("GCMR", "PIM-SSM", BEST, WORST, "Steiner")),
+                    (
+                        "Transmission",
+                        "megabytes",
+                        "MB per packet",
+                        ("GCMR", "PIM-SSM", BEST, WORST, "Steiner"),
+                    ),
                 )
             ]
             findings.plots.append(Plot(f"map-{place}", f"Fig. 8, on {topology}", panels))
         findings.notes += [
-            f"{p.trials} trials a map, where the paper has 20. Smaller groups are the first leaves of the "
+            f"{p.trials} trials per map, where the paper has 20. Smaller groups are the first leaves of the "
             "largest.",
             "GCMR's local search covers 2 hops, and its global one has no limit. Its messages are R, A, J "
             "and S, counted as if all links cost the same. PIM-SSM sends a Join on each link of its tree.",
@@ -125,8 +130,8 @@ class GcmrStudy(Study[GcmrParameters]):
             "of 1,500 bytes.",
             "Memory is a cost model of §5.1's lists, on the tree's routers: 64 bits for a TIB, MRIB or "
             "URIB entry, 16 for an interface, and 328 for each leaf that a BIER router forwards to. "
-            "Steiner has an MRIB entry everywhere. As cost models too, Steiner floods once a join, and "
-            "BIER sends one message a leaf.",
+            "Steiner has an MRIB entry everywhere. As cost models too, Steiner floods once per join, and "
+            "BIER sends one message per leaf.",
         ]
         if testbed := rows.where(part="testbed"):
             self._on_testbed(findings, testbed)
@@ -134,10 +139,12 @@ class GcmrStudy(Study[GcmrParameters]):
 
     def _on_map(self, findings: Findings, topology: str, rows: Rows) -> None:
         routers = self.given[topology].size if self.given else self.p.routers
-        like = next((size for size in _TABLE_1 if abs(routers / size - 1) < 0.03), None)
+        paper_size = next((size for size in _TABLE_1 if abs(routers / size - 1) < 0.03), None)
         sizes = rows.by("leaves")
         middle, most = min(sizes, key=lambda size: abs(size - _TABLE_LEAVES)), max(sizes)
-        stretch, memory = _TABLE_1[like] if like and middle == _TABLE_LEAVES else [(None,) * 3] * 2
+        stretch, memory = (
+            _TABLE_1[paper_size] if paper_size and middle == _TABLE_LEAVES else [(None,) * 3] * 2
+        )
 
         def claim(text: str, size: int, paper: float | None, samples: Floats, why: str, kind: Kind) -> None:
             findings.claim(
@@ -151,8 +158,8 @@ class GcmrStudy(Study[GcmrParameters]):
         for scheme, paper in zip(("PIM-SSM", BEST, "Steiner"), memory, strict=True):
             ratio = at.ratio("memory", scheme, "GCMR")
             claim(f"Memory of {scheme} over GCMR's", middle, paper, ratio, _WHY_MEMORY, "ratio")
-        for size, gain, times in _FIGURE_8 if like == _LARGEST else ():
-            if ends := sizes.get(size):
+        for size, gain, times in _FIGURE_8:
+            if paper_size == _LARGEST and (ends := sizes.get(size)):
                 better = ends.samples("stretch", scheme="PIM-SSM") - ends.samples("stretch", scheme="GCMR")
                 claim("Stretch of PIM-SSM less GCMR's", size, gain, better, _WHY_STRETCH, "number")
                 ratio = ends.ratio("memory", "PIM-SSM", "GCMR")
@@ -169,7 +176,7 @@ class GcmrStudy(Study[GcmrParameters]):
                 claim(
                     text,
                     most,
-                    figure if (like, most) == (_LARGEST, _MOST_LEAVES) else None,
+                    figure if (paper_size, most) == (_LARGEST, _MOST_LEAVES) else None,
                     samples,
                     why,
                     "ratio",
@@ -237,5 +244,5 @@ class GcmrStudy(Study[GcmrParameters]):
             f"§6 runs the P4 programs and their agents on the virtual engine, {p.testbed_trials} times (the "
             f"paper: 10), with {p.testbed_receivers} receivers. The paper's network was a picture, so this "
             "one is AS-like and generated. A random link of GCMR's tree fails under a stream of 50 packets "
-            "a second. PIM's 150 s of recovery in the paper are BGP's, which is not modelled."
+            "per second. PIM's 150 s of recovery in the paper are BGP's, which is not modelled."
         )

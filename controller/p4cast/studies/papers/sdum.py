@@ -12,7 +12,7 @@ from p4cast.studies.study import Count, Parameters, Study, Trial, Trials, draw_g
 from p4cast.trials.journal import Row
 
 _STREAM = 60 * 1e6 / 8  # bytes: a minute at 1 Mbit/s
-_PIM_BYTES, _SDN_BYTES = 70, 200  # a message, as §5.2 gives them
+_PIM_BYTES, _SDN_BYTES = 70, 200  # per message, as §5.2 gives them
 _CHANNEL_ONLY = "SDUM, controller channel only"
 _WHY_MESSAGES = (
     "Ours include a receiver's request and authentication, four messages on every link to the source. The "
@@ -52,14 +52,14 @@ class SdumStudy(Study[SdumParameters]):
         graph = self.graph(trial)
         source, members = draw_group(graph, self.random("group", trial.number), self.p.receivers)
         for count in range(1, len(members) + 1):
-            session = GraphGroup(graph, source, members[:count])
-            sdum, forks = sdum_set_up(session), footprint.sdum(session).state.total()
+            group = GraphGroup(graph, source, members[:count])
+            sdum, forks = sdum_set_up(group), footprint.sdum(group).state.total()
             channel = sdum["packet_ins"] + sdum["packet_outs"] + sdum["writes"]
-            on_tree = footprint.pim_ssm(session).state.total()
+            on_tree = footprint.pim_ssm(group).state.total()
             costs = {
                 "SDUM": (sdum.total(), _SDN_BYTES, forks),
-                "PIM-SM": (_pim_sm(session), _PIM_BYTES, on_tree),
-                "SDM": (_sdm(session, on_tree), _SDN_BYTES, on_tree + count),
+                "PIM-SM": (_pim_sm(group), _PIM_BYTES, on_tree),
+                "SDM": (_sdm(group, on_tree), _SDN_BYTES, on_tree + count),
                 _CHANNEL_ONLY: (channel, _SDN_BYTES, forks),
             }
             for scheme, (messages, size, rules) in costs.items():
@@ -109,8 +109,8 @@ class SdumStudy(Study[SdumParameters]):
             "from the leftmost host. Its two topologies were pictures, so the shipped ones are "
             "reconstructions.",
             "A claim compares means over all group sizes. A run lasts a minute, and nobody refreshes in "
-            "it. The share is against a stream of 1 Mbit/s, with the paper's 70 bytes a PIM message and "
-            "200 an SDN one.",
+            "it. The share is against a stream of 1 Mbit/s, with the paper's 70 bytes per PIM message and "
+            "200 per SDN message.",
             "SDUM's messages are its link crossings, authentication included, and its controller channel: "
             "packet-ins, packet-outs and table writes.",
             "PIM-SM is a cost model with RFC 7761's timers and the RP at the source's router: two Hellos "
@@ -124,17 +124,15 @@ class SdumStudy(Study[SdumParameters]):
         return findings
 
 
-def _pim_sm(session: GraphGroup) -> int:
-    link_ports, host_ports = len(session.graph.heads), len(session.graph.hosts)
-    hellos, bootstraps, igmp = (
-        2 * (link_ports + host_ports),
-        link_ports,
-        host_ports + 2 * len(session.members),
-    )
-    return hellos + bootstraps + igmp + pim_refresh(session).total()
+def _pim_sm(group: GraphGroup) -> int:
+    link_ports, host_ports = len(group.graph.heads), len(group.graph.hosts)
+    hellos = 2 * (link_ports + host_ports)
+    bootstraps = link_ports
+    igmp = host_ports + 2 * len(group.members)
+    return hellos + bootstraps + igmp + pim_refresh(group).total()
 
 
-def _sdm(session: GraphGroup, on_tree: int) -> int:
-    count = len(session.members)
+def _sdm(group: GraphGroup, on_tree: int) -> int:
+    count = len(group.members)
     with_controller = 4 * (count + 1)  # a message each way on the host's link, a packet-in and a packet-out
-    return 2 * sum(hops(session)) + with_controller + on_tree + count + (count - 1)
+    return 2 * sum(hops(group)) + with_controller + on_tree + count + (count - 1)

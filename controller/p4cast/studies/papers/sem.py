@@ -52,28 +52,30 @@ class SemStudy(Study[SemParameters]):
         for receivers in self.p.receivers:
             random, entries = self.random("groups", trial.number, receivers), Counter[str]()
             for sources in range(1, max(self.p.sources) + 1):
-                session = GraphGroup(graph, *draw_group(graph, random, receivers))
-                mft = sem_entries(session)
+                group = GraphGroup(graph, *draw_group(graph, random, receivers))
+                mft = sem_entries(group)
                 entries.update(
                     {
-                        "PIM-SM": pim_ssm(session).state.total(),
+                        "PIM-SM": pim_ssm(group).state.total(),
                         "SEM": len(mft),
                         _FORKS_ONLY: sum(bool(onward) for onward in mft.values()),
-                        "HBH": len(session.arcs(session.leaves)) + 1,
-                        "Xcast+": len({session.root, *session.leaves}),
-                        "Xcast": xcast(session).state.total(),
+                        "HBH": len(group.arcs(group.leaves)) + 1,
+                        "Xcast+": len({group.root, *group.leaves}),
+                        "Xcast": xcast(group).state.total(),
                     }
                 )
-                for scheme, count in entries.items() if sources in self.p.sources else ():
+                if sources not in self.p.sources:
+                    continue
+                for scheme, count in entries.items():
                     yield {"receivers": receivers, "sources": sources, "scheme": scheme, "entries": count}
 
     def _control(self, trial: Trial) -> Iterator[Row]:
         for between in self.p.chain:
             for receivers in self.p.receivers:
                 order = self.random("order", trial.number).permutation(receivers) + 1
-                session = GraphGroup(broom(between, receivers), 0, order.tolist())
-                sem, joins = sem_refresh(session), pim_refresh(session).total()
-                end_to_end = sum(hops(session))
+                group = GraphGroup(broom(between, receivers), 0, order.tolist())
+                sem, joins = sem_refresh(group), pim_refresh(group).total()
+                end_to_end = sum(hops(group))
                 each_leaf = end_to_end - 2 * receivers
                 counts = {
                     "PIM-SM": joins,
@@ -112,7 +114,7 @@ class SemStudy(Study[SemParameters]):
             self._by_group_size(control, "chain", label, "messages"),
             lines(longest, f"{max(p.chain)} {label}", ("receivers", "receivers"), ("messages", "messages")),
         ]
-        findings.plots.append(Plot("control", "Fig. 6: control messages a period", panels))
+        findings.plots.append(Plot("control", "Fig. 6: control messages per period", panels))
         findings.notes += [
             f"{p.trials} trials; the paper gives no count. A claim compares totals over all of Table I's "
             "points.",
@@ -137,4 +139,4 @@ class SemStudy(Study[SemParameters]):
             for scheme in ("PIM-SM", "SEM")
             for size in (self.p.receivers[0], self.p.receivers[-1])
         }
-        return Lines("By receivers a group", label, y, series)
+        return Lines("By receivers per group", label, y, series)

@@ -8,12 +8,17 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import field_validator
 
+from p4cast.files.words import plural
 from p4cast.studies.findings import Findings, Lines, Plot, curve, lines
 from p4cast.studies.generate import weighted
 from p4cast.studies.graph import Floats, Graph, tree_arcs
 from p4cast.studies.models import footprint
 from p4cast.studies.models.footprint import GraphGroup
-from p4cast.studies.models.signalling import ADDRESSES_A_PACKET, notification_packets, source_multicast_set_up
+from p4cast.studies.models.signalling import (
+    ADDRESSES_PER_PACKET,
+    notification_packets,
+    source_multicast_set_up,
+)
 from p4cast.studies.rows import Rows
 from p4cast.studies.study import Count, Counts, Parameters, Study, Trial, Trials
 from p4cast.trials.journal import Row
@@ -110,7 +115,7 @@ class SourceMulticastStudy(Study[SourceMulticastParameters]):
             ):
                 panels = []
                 for count, at in parts.items():
-                    size = f"{count} {unit}{'s' * (count > 1)}"
+                    size = plural(count, unit)
                     for other, paper in zip(others, table.get(count, [None] * 4), strict=False):
                         change = at.ratio(column, OURS, other) - 1
                         findings.claim(f"{title} against {other}, {size}{on}", paper, change, "change", why)
@@ -132,11 +137,12 @@ class SourceMulticastStudy(Study[SourceMulticastParameters]):
             "State follows Table 5. source-multicast has a BIFT entry for each possible ACR at each router "
             "on the way to it, and an address for each receiver. “As built” counts the Status Tuples and "
             "D-FIBs that the switches hold.",
-            "Typical multicast, RDCM and M/TCP are cost models, with an entry a session at each router on "
-            "its tree. Typical multicast adds one at each edge router with members, and RDCM one more a "
-            "session at its controller. M/TCP adds two a receiver, at the sender and at the gateway.",
+            "Typical multicast, RDCM and M/TCP are cost models, with an entry per session at each router on "
+            "its tree. Typical multicast adds one at each edge router with members, and RDCM one more per "
+            "session at its controller. M/TCP adds two per receiver, at the sender and at the gateway.",
             "Set-up cost adds up the links that messages cross; a host's link costs 1. source-multicast "
-            f"sends its notification, {ADDRESSES_A_PACKET} addresses a packet, and each ACR acknowledges it.",
+            f"sends its notification, {ADDRESSES_PER_PACKET} addresses per packet, and each ACR "
+            "acknowledges it.",
             "The rest are cost models, with a report from each receiver. PIM-DM floods once and prunes. "
             "PIM-SM has a random RP: Joins to it, and a Register, a Join and a Register-Stop for the "
             "source. MCTCP takes the cheaper of those and a SYN to each receiver; M/TCP also sends the "
@@ -182,7 +188,7 @@ def _set_up(session: GraphGroup, random: Generator) -> dict[str, float]:
 
 
 def _flood(graph: Graph, root: int) -> float:
-    """Every router sends on every link but the one that it is fed by."""
+    """Every router sends on every link except the one towards the source."""
     return float(2 * graph.costs.sum() - graph.cost(tree_arcs(graph.next_hops(root), range(graph.size))))
 
 

@@ -15,7 +15,7 @@ from p4cast.studies.steiner.exact import solve
 from p4cast.studies.steiner.heuristic import connect
 
 MOST_VARIABLES = 200_000
-_WORTH_ASCENT = 4_000_000  # terminals times arcs
+_MOST_FOR_ASCENT = 4_000_000  # dual ascent is skipped if terminals times arcs is larger
 
 
 class SteinerTree(NamedTuple):
@@ -33,28 +33,29 @@ def steiner_tree(graph: Graph, routers: Iterable[int], most_variables: int = MOS
     terminals = np.array(list(dict.fromkeys(routers)))
     if len(terminals) < 2:
         return SteinerTree([], 0, 0)
-    whole = bool((graph.costs % 1 == 0).all())
+    integer_costs = bool((graph.costs % 1 == 0).all())
 
-    def judged(links: list[Arc], bound: float) -> SteinerTree:
-        return SteinerTree(links, graph.cost(links), math.ceil(bound - 1e-6) if whole else bound)
+    def with_bound(links: list[Arc], bound: float) -> SteinerTree:
+        return SteinerTree(links, graph.cost(links), math.ceil(bound - 1e-6) if integer_costs else bound)
 
-    tries, floor = [], 0.0
+    candidates, cover_bound = [], 0.0
     if graph.uniform:
         relays, fewest = cover(graph, terminals)
-        best = judged(
+        best = with_bound(
             connect(graph, terminals, relays), (len(terminals) + fewest - 1) * float(graph.costs[0])
         )
-        if best.exact or len(terminals) * len(graph.heads) > _WORTH_ASCENT:
+        if best.exact or len(terminals) * len(graph.heads) > _MOST_FOR_ASCENT:
             return best
-        tries, floor = [best.links], best.bound
+        candidates, cover_bound = [best.links], best.bound
     dual = dual_ascent(graph, terminals)
-    tries += connect(graph, terminals), connect(graph, terminals, dual.routers)
-    best = judged(min(tries, key=graph.cost), max(floor, dual.bound))
+    candidates += connect(graph, terminals), connect(graph, terminals, dual.routers)
+    best = with_bound(min(candidates, key=graph.cost), max(cover_bound, dual.bound))
     # Only the arcs that a better tree could use are left to the integer program.
-    useful = np.flatnonzero(dual.bound_with <= (best.cost - whole) * (1 + 1e-9))
+    better_cost = best.cost - 1 if integer_costs else best.cost
+    useful = np.flatnonzero(dual.bound_with <= better_cost * (1 + 1e-9))
     if best.exact or len(useful) * len(terminals) > most_variables:
         return best
     links, bound = solve(graph, terminals, useful) if len(useful) else ([], math.inf)
-    return judged(
+    return with_bound(
         min(best.links, links or best.links, key=graph.cost), max(min(bound, best.cost), best.bound)
     )

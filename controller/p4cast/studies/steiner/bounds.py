@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from p4cast.studies.graph import Floats, Graph, Ints, tree_arcs
 
-_MOST_STEPS = 20_000_000  # arcs that the ascent looks at; it is a bound wherever it stops
+_MOST_STEPS = 20_000_000  # arcs that the ascent looks at; stopping early still gives a valid bound
 _ROUNDS = 4
 
 
@@ -35,7 +35,7 @@ def dual_ascent(graph: Graph, terminals: Ints) -> Dual:
         active.remove(terminal)
         inside, reached, cut = {terminal}, [terminal], []
         for router in reached:
-            if router in active:  # that one's set is within this one's, and is charged in its turn
+            if router in active:  # that terminal's set lies within this one, and is charged later
                 break
             for arc in into[starts[router] : starts[router + 1]]:
                 if left[arc] > 0:
@@ -61,35 +61,38 @@ def dual_ascent(graph: Graph, terminals: Ints) -> Dual:
 
 
 def cover(graph: Graph, terminals: Ints) -> tuple[Ints, int]:
-    """Where all links cost the same, the best tree has the fewest relays. Each island of terminals needs one
-    on its shore, so the fewest that touch every shore bound their number. Each round adds the shores of the
-    islands that the last answer left. Returns that answer, and the bound."""
+    """A lower bound on the relays, the routers of a tree that are not terminals. Costs must be equal.
+
+    The terminals fall into connected components, and each component needs a relay among its neighbours. So
+    the fewest routers that touch every component are a bound. Each round adds the chosen relays, and looks
+    at the components that are still apart. It returns the last relays chosen, and the bound.
+    """
     is_terminal = np.zeros(graph.size, dtype=bool)
     is_terminal[terminals] = True
     usable = is_terminal | (graph.degrees > 1)
-    # A slight discount for well-linked relays picks answers that hang together, and only lowers the bound.
+    # A slight discount for well-linked relays favours connected answers. It can only lower the bound.
     price = 1 - 0.5 / len(terminals) * np.log(graph.degrees) / math.log(graph.size)
-    shores: list[Ints] = []
+    neighbour_sets: list[Ints] = []
     relays, fewest = terminals[:0], 0
     for _ in range(_ROUNDS):
-        land = np.union1d(terminals, relays)
-        island = connected_components(graph.matrix[land][:, land], directed=False)[1]
-        inhabited = np.unique(island[is_terminal[land]])
-        if len(inhabited) == 1:
+        chosen = np.union1d(terminals, relays)
+        component = connected_components(graph.matrix[chosen][:, chosen], directed=False)[1]
+        with_terminals = np.unique(component[is_terminal[chosen]])
+        if len(with_terminals) == 1:
             break
-        near, owner = graph.beside(land), np.repeat(island, graph.degrees[land])
-        offshore = usable[near] & ~np.isin(near, land) & np.isin(owner, inhabited)
-        found = np.unique(owner[offshore].astype(np.int64) * graph.size + near[offshore])
-        shores += np.split(found % graph.size, np.flatnonzero(np.diff(found // graph.size)) + 1)
-        relays, least = _touch_all(shores, price)
+        near, owner = graph.beside(chosen), np.repeat(component, graph.degrees[chosen])
+        outside = usable[near] & ~np.isin(near, chosen) & np.isin(owner, with_terminals)
+        found = np.unique(owner[outside].astype(np.int64) * graph.size + near[outside])
+        neighbour_sets += np.split(found % graph.size, np.flatnonzero(np.diff(found // graph.size)) + 1)
+        relays, least = _touch_all(neighbour_sets, price)
         fewest = max(fewest, math.ceil(least - 1e-6))
     return relays, fewest
 
 
-def _touch_all(shores: list[Ints], price: Floats) -> tuple[Ints, float]:
-    """The linear relaxation: on AS maps its answer is nearly whole, and the integer program takes minutes."""
-    routers, columns = np.unique(np.concatenate(shores), return_inverse=True)
-    starts = np.cumsum([0, *map(len, shores)])
-    matrix = csr_array((np.ones(len(columns)), columns, starts), shape=(len(shores), len(routers)))
-    result = linprog(price[routers], -matrix, -np.ones(len(shores)))
+def _touch_all(neighbour_sets: list[Ints], price: Floats) -> tuple[Ints, float]:
+    """The linear relaxation. On AS maps it is nearly exact, and the integer program would take minutes."""
+    routers, columns = np.unique(np.concatenate(neighbour_sets), return_inverse=True)
+    starts = np.cumsum([0, *map(len, neighbour_sets)])
+    matrix = csr_array((np.ones(len(columns)), columns, starts), shape=(len(neighbour_sets), len(routers)))
+    result = linprog(price[routers], -matrix, -np.ones(len(neighbour_sets)))
     return routers[result.x > 0.5], float(result.fun)
