@@ -138,7 +138,7 @@ def test_a_member_that_misses_the_packet_is_a_fault_and_its_way_ends_where_it_ca
     assert (trace.faults(), trace.faults("h2")) == ({"h3": "missed it"}, {})
     text = drawn(trace, "h3")
     assert "s3 drops it" in text
-    assert "h3 missed it; it came nearest at s3." in text
+    assert "h3 missed it; the nearest copy reached s3." in text
     assert "→ h2" not in text
 
 
@@ -219,4 +219,4 @@ def test_an_operation_that_rides_on_the_packet_is_shown_with_its_copy_to_the_con
     assert "MS.Header deletion" in text
     assert "AL {2001:db8:3::2 (h3)}" in text
     assert "its controller" in text
-    assert "Joining or leaving, so either is right: h3." in text
+    assert "Joining or leaving, so they may or may not get it: h3." in text

@@ -25,6 +25,7 @@ def trace(
     """Follow one data packet hop by hop, with its headers and the table entries that it hits."""
     from p4cast.cli import terminal
     from p4cast.lab.lab import plan
+    from p4cast.render.console import console
     from p4cast.scenario.load import load_scenario
     from p4cast.trace.draw import Drawing
     from p4cast.trace.follow import choose_step, follow
@@ -37,7 +38,7 @@ def trace(
     engine = terminal.announce(loaded, engine)
     with terminal.progress_bar(loaded) as on_progress:
         found = follow(loaded, engine, step=step, packet=packet, on_progress=on_progress)
-    terminal.console().print(Drawing(found, to))
+    console().print(Drawing(found, to))
     raise Exit(1 if found.faults(to) or found.errors else 0)
 
 

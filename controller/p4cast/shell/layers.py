@@ -9,8 +9,10 @@ from p4cast.schemes.registry import scheme_class, scheme_names
 
 
 def layers(scheme: str) -> dict[str, Any]:
-    """The public classes and functions of each scheme's `wire` module. Where two share a name, or a protocol
-    number, this scheme's is the one."""
+    """The public classes and functions of every scheme's `wire` module.
+
+    Where two schemes use the same name or protocol number, the given scheme wins.
+    """
     found: dict[str, Any] = {}
     for name in dict.fromkeys([scheme, *scheme_names()]):
         with suppress(Exception):  # the scheme has no `wire` module, or is a broken plug-in
@@ -25,8 +27,8 @@ def main(scheme: str) -> None:
     from scapy.main import interact
     from scapy.packet import Packet
 
-    stock = vars(import_module("scapy.all"))
-    ours = {word: value for word, value in layers(scheme).items() if word not in stock}
+    scapy_names = vars(import_module("scapy.all"))
+    ours = {word: value for word, value in layers(scheme).items() if word not in scapy_names}
     listed = [word for word, value in ours.items() if isinstance(value, type) and issubclass(value, Packet)]
     print(f"p4cast's layers: {', '.join(listed)}")
     del sys.argv[1:]

@@ -17,7 +17,7 @@ _REQUIREMENTS = "p4runtime-shell==0.0.6 p4runtime==1.4.1"  # as in the Makefile
 
 @contextmanager
 def ignoring_interrupts() -> Iterator[None]:
-    before = signal.signal(signal.SIGINT, lambda *_: None)  # children would inherit SIG_IGN
+    before = signal.signal(signal.SIGINT, lambda *_: None)  # not SIG_IGN, which children would inherit
     try:
         yield
     finally:
@@ -25,11 +25,11 @@ def ignoring_interrupts() -> Iterator[None]:
 
 
 def hand_over(command: Sequence[str], environment: Mapping[str, str]) -> None:
-    """Ctrl-C is the program's own meanwhile."""
+    """Run a program on the terminal until it ends. Ctrl-C goes to the program, and not to p4cast."""
     had_terminal = os.isatty(0) and os.tcgetpgrp(0) == os.getpgrp()
     with ignoring_interrupts():
         subprocess.run(command, env=environment)
-    if had_terminal:  # a shell that was killed has not given it back
+    if had_terminal:  # a shell that was killed has not given the terminal back
         take_terminal(os.getpgrp())
 
 
@@ -40,7 +40,7 @@ def open_p4runtime_shell(address: str, election_id: int) -> None:
 
 
 def p4runtime_python() -> str:
-    """It pins an old protobuf, so it has an environment of its own: by default, one beside p4cast's."""
+    """The Python that has p4runtime-shell. That needs an old protobuf, so it has its own environment."""
     if named := os.environ.get(P4RUNTIME_SHELL):
         if os.path.isfile(named) and os.access(named, os.X_OK):
             return named
@@ -50,7 +50,7 @@ def p4runtime_python() -> str:
     if any(folder.glob("lib/*/site-packages/p4runtime_sh")):
         return str(folder / "bin/python")
     raise MachineError(
-        "p4runtime-shell is not installed. Hosts have no way out, so in another terminal run "
+        "p4runtime-shell is not installed. This network has no Internet access, so in another terminal run "
         "`make p4runtime-shell` in p4cast's checkout, or:\n"
         f'  "{sys.executable}" -m venv "{folder}" && "{folder}/bin/pip" install {_REQUIREMENTS}\n'
         f"and then try again here. If you have it elsewhere, set {P4RUNTIME_SHELL} to its Python."

@@ -1,4 +1,4 @@
-"""What is typed at the prompt, as a scenario file would hold it."""
+"""Turns a command at the prompt into a step, in the form that a scenario file has."""
 
 import shlex
 from collections.abc import Collection, Mapping
@@ -27,12 +27,12 @@ def split(line: str) -> list[str]:
 
 
 def step_data(kind: str, line: str, scenario: Scenario, aliases: Mapping[str, str]) -> dict[str, Any]:
-    """`aliases` gives the topology's name for each of Mininet's."""
+    """`aliases` maps Mininet's name of each node to its name in the topology."""
     if kind == "wait" and line:
         return {kind: line}
     hosts = scenario.topology.hosts
     nodes = {*hosts, *scenario.topology.switches}
-    words, keys = _sort(line, {*nodes, *scenario.groups})
+    words, keys = _words_and_keys(line, {*nodes, *scenario.groups})
     if kind in ("join", "leave", "send", "close") and words:
         first = words[0]
         if kind in ("join", "leave"):
@@ -63,8 +63,8 @@ def step_data(kind: str, line: str, scenario: Scenario, aliases: Mapping[str, st
     return {kind: keys}
 
 
-def _sort(line: str, names: Collection[str]) -> tuple[list[str], dict[str, Any]]:
-    """The plain words, and those like `rate=50`."""
+def _words_and_keys(line: str, names: Collection[str]) -> tuple[list[str], dict[str, Any]]:
+    """Split a line into its plain words and its settings, such as `rate=50`."""
     words: list[str] = []
     keys: dict[str, Any] = {"background": True} if line.endswith("&") else {}
     for word in split(line.removesuffix("&")):

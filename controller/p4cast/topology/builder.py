@@ -8,6 +8,7 @@ from dataclasses import replace
 from p4cast.files.limits import MAX_HOSTS, MAX_NAME, MAX_SWITCHES
 from p4cast.files.spec import name, unknown
 from p4cast.files.text import quoted
+from p4cast.files.words import plural
 from p4cast.topology.distance import is_on_earth, look_geographic
 from p4cast.topology.model import DEFAULT_QUEUE, UNSHAPED, Link, Shaping, Topology
 
@@ -21,10 +22,12 @@ def one_host_per_switch(switches: Collection[str]) -> dict[str, str]:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+    """`plural`, for the nouns of a topology."""
+    return plural(count, noun, "switches" if noun == "switch" else None)
 
 
 def some(names: Iterable[str]) -> str:
+    """The first five names, for a message."""
     listed = list(names)
     return ", ".join(listed[:5]) + (", …" if len(listed) > 5 else "")
 

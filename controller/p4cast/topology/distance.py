@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -67,7 +68,8 @@ def look_geographic(positions: Collection[Position]) -> bool:
 
 def kilometres(value: object) -> float:
     """A length, from `120km`, `500 m` or `75 mi`. Tools disagree on what a bare number means."""
-    match = re.fullmatch(r"(.*[\d.]) ?(km|mi|m)", str(value).strip()[:200], re.IGNORECASE)
+    text = unicodedata.normalize("NFKC", str(value).strip()[:200])
+    match = re.fullmatch(r"(.*[\d.]) ?(km|mi|m)", text, re.IGNORECASE)
     if not match:
         raise ValueError(f"{quoted(value)} is not a length with its unit, such as 120km")
     length = units.number(match[1]) * _KM_PER_UNIT[match[2].lower()]

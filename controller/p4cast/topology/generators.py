@@ -11,28 +11,28 @@ from p4cast.topology.model import Link, Topology
 
 
 class _Plan(NamedTuple):
-    """Switches are numbered from 0 here."""
+    """A generated topology, in which switches are still numbers from 0."""
 
     positions: Sequence[tuple[float, float]]
     links: Iterable[tuple[int, int]]
     hosts: Iterable[int]  # each host's switch
 
 
-def _within_limits(switches: int, hosts: int) -> None:
+def _check_limits(switches: int, hosts: int) -> None:
     for count, limit, kind in ((switches, MAX_SWITCHES, "switches"), (hosts, MAX_HOSTS, "hosts")):
         if count > limit:
             raise ValueError(f"that is more than the limit of {limit:,} {kind}")
 
 
 def _linear(count: int) -> _Plan:
-    _within_limits(count, count)
+    _check_limits(count, count)
     return _Plan([(i, 0) for i in range(count)], ((i, i + 1) for i in range(count - 1)), range(count))
 
 
 def _ring(count: int) -> _Plan:
     if count < 3:
         raise ValueError("a ring needs at least 3 switches")
-    _within_limits(count, count)
+    _check_limits(count, count)
     angles = (math.tau * i / count for i in range(count))
     positions = [(round(math.sin(angle), 6), round(math.cos(angle), 6)) for angle in angles]
     return _Plan(positions, ((i, (i + 1) % count) for i in range(count)), range(count))
@@ -40,8 +40,8 @@ def _ring(count: int) -> _Plan:
 
 def _tree(depth: int, fanout: int) -> _Plan:
     """Mininet's TreeTopo: switches are numbered depth first, and each leaf has `fanout` hosts."""
-    _within_limits(depth, fanout ** min(depth, 20))
-    _within_limits(sum(fanout**level for level in range(depth)), 0)
+    _check_limits(depth, fanout ** min(depth, 20))  # first a quick check, as the numbers may be huge
+    _check_limits(sum(fanout**level for level in range(depth)), 0)
     positions: list[tuple[float, float]] = []
     links, hosts = [], []
     pending = [(0, 0, 0)]  # parent, level, place in the level
@@ -63,7 +63,7 @@ def _fat_tree(k: int) -> _Plan:
     if k % 2:
         raise ValueError("a fat tree needs an even K")
     half = k // 2
-    _within_limits(5 * half**2, k * half**2)
+    _check_limits(5 * half**2, k * half**2)
     positions: list[tuple[float, float]] = [(2 * core + 0.5, 2) for core in range(half**2)]
     links, hosts = [], []
     for pod in range(k):
@@ -86,7 +86,7 @@ EXAMPLES = tuple(f"{kind}:{numbers}" for kind, (_, numbers) in _GENERATORS.items
 
 
 def generate(source: str) -> Topology | None:
-    """None if `source` names no generator, and ValueError if its numbers are wrong."""
+    """Return None if `source` names no generator. Raise ValueError if its numbers are wrong."""
     kind, *words = re.split("[:,]", source.replace(" ", "").lower(), maxsplit=3)  # Mininet writes tree,2,3
     if kind not in _GENERATORS:
         return None

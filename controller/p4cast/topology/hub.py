@@ -11,7 +11,7 @@ from p4cast.topology.model import Topology
 
 
 def from_topohub(key: str) -> Topology:
-    """The group may be left out where the rest is unique. ValueError for a key that topohub lacks."""
+    """A key's group may be left out if its name is unique. Raise ValueError if topohub lacks the key."""
     folder = Path(str(files(topohub))) / "data"
     keys = sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
     matches = [known for known in keys if key.lower() in (known.lower(), known.lower().partition("/")[2])]

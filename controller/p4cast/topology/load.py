@@ -1,4 +1,4 @@
-"""A topology from whatever names one: a shipped name, a generator, a topohub key, a file or a mapping."""
+"""Loads a topology from a shipped name, a generator, a topohub key, a file or a mapping."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,7 +22,7 @@ __all__ = ["load_topology", "topology_to_data", "topology_to_yaml"]
 def load_topology(
     source: str | Path | Mapping[str, Any], base: Path | None = None, place: Place | None = None
 ) -> Topology:
-    """A relative path starts at `base`. `place` is where a scenario says `source`, for messages."""
+    """A relative path starts at `base`. `place` is where a scenario gives `source`, for errors."""
     if isinstance(source, Mapping):
         return topology_from_data(source, place or Place("topology"))
     try:

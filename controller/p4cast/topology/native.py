@@ -108,10 +108,7 @@ def topology_from_data(data: object, place: Place, default_name: str = "topology
         switches[switch] = switch
     if not switches:
         raise place.at("switches").error("a topology needs at least one switch")
-    if spec.hosts is None:
-        hosts, host_links = one_host_per_switch(switches), {}
-    else:
-        hosts, host_links = _hosts(spec.hosts, place)
+    hosts, host_links = _hosts(one_host_per_switch(switches) if spec.hosts is None else spec.hosts, place)
     for host, switch in hosts.items():
         if host in switches:
             raise place.at("hosts", host).error(f"{quoted(host)} names both a host and a switch; rename one")

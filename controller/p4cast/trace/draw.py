@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
+from p4cast.files.words import plural
 from p4cast.lab.stream import Standing
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.scenario.describe import listing
@@ -15,17 +16,17 @@ from p4cast.switch.device import Hit
 from p4cast.trace.model import Copy, Trace
 
 _ASCII = str.maketrans({"●": "*", "│": "|", "├": "+", "─": "-", "→": ">", "·": "|", "×": "x", "…": "~"})
-_LONG_RUN = re.compile(r"([0f])\1{23,}")  # of a wide mask or route
+_LONG_RUN = re.compile(r"([0f])\1{23,}")  # a long run of one digit, in a wide mask or route
 _EXCUSES = {
-    Standing.CHANGING: "Joining or leaving, so either is right",
-    Standing.REPAIRING: "Waiting for a repair, so either is right",
+    Standing.CHANGING: "Joining or leaving, so they may or may not get it",
+    Standing.REPAIRING: "Waiting for a repair, so they may or may not get it",
     Standing.CUT_OFF: "Cut off from the source",
 }
 
 
 @dataclass
 class Drawing:
-    """A copy's largest branch goes straight on below it, so that a long path needs no indentation."""
+    """A trace as a tree. The largest branch of each copy is not indented, so a long path stays readable."""
 
     trace: Trace
     to: str | None = None  # show only the way to this host
@@ -39,10 +40,11 @@ class Drawing:
         for place in order:
             order += self._children.get(place, ())
         self._began = min((copy.arrived for copy in copies if copy.arrived is not None), default=0)
-        self._weights: Counter[int | None] = Counter()  # the copies to show, at and below each
+        self._shown_below: Counter[int | None] = Counter()  # for each copy, how many to show, itself included
         for place in reversed(order):
-            self._weights[place] += bool(self._weights[place] or self._is_wanted(copies[place]))
-            self._weights[copies[place].parent] += self._weights[place]
+            if self._shown_below[place] or self._is_wanted(copies[place]):
+                self._shown_below[place] += 1
+            self._shown_below[copies[place].parent] += self._shown_below[place]
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         for first, later, text in self._lines():
@@ -61,7 +63,7 @@ class Drawing:
         return copy.hop.target == last if copy.arrived is not None else copy.hop.source == last
 
     def _lines(self) -> Iterator[tuple[str, str, Text]]:
-        """Each text, after what stands before its first line and before its later ones."""
+        """Yield each text with two margins: that of its first line, and that of its wrapped lines."""
         trace = self.trace
         yield (
             "",
@@ -76,8 +78,8 @@ class Drawing:
             yield "", "  ", text
 
     def _branches(self, place: int | None) -> list[int]:
-        shown = [child for child in self._children.get(place, ()) if self._weights[child]]
-        return shown if place is None else sorted(shown, key=self._weights.__getitem__)
+        shown = [child for child in self._children.get(place, ()) if self._shown_below[child]]
+        return shown if place is None else sorted(shown, key=self._shown_below.__getitem__)
 
     def _path(self, place: int, first: str, indent: str) -> Iterator[tuple[str, str, Text]]:
         while True:
@@ -111,7 +113,7 @@ class Drawing:
                 (f"{hit.pipeline:<7} ", "dim"),
                 ("hit  ", "green") if hit.entry else ("miss ", "yellow"),
                 (self._entry(hit), "dim"),
-                (f" ×{times}" * (times > 1), "dim"),
+                (f" ×{times}" if times > 1 else "", "dim"),
             )
 
     def _entry(self, hit: Hit) -> str:
@@ -126,22 +128,24 @@ class Drawing:
         hop = copy.hop
         if copy.arrived is None:
             is_down = frozenset((hop.source, hop.target)) in self.trace.down
-            return Text(f"lost on the link{', which is down' * is_down}", "red")
+            return Text("lost on the link, which is down" if is_down else "lost on the link", "red")
         if copy.reached_host:
             if hop.target in self.trace.received:
                 return Text(f"{hop.target} receives it at its socket", "green")
             return Text(f"{hop.target} drops it: no socket takes this address, port and checksum", "red")
         made = [self.trace.copies[child].hop for child in self._children.get(place, ())]
         targets = [each.target for each in made if each.source_port != CPU_PORT]
+        counted = ""
         if copy.handling is None:
             if not targets:
                 return Text(f"no copy is seen after {hop.target}", "red")
-            counted = ""
         else:
-            strays = (Counter(copy.handling.ports) - Counter(each.source_port for each in made)).keys()
-            targets += [f"port {port} (not followed)" for port in strays if port != CPU_PORT]
-            targets += ["its controller"] * (CPU_PORT in copy.handling.ports)
-            counted = f", and counts {', '.join(copy.handling.counted)}" * bool(copy.handling.counted)
+            unfollowed = (Counter(copy.handling.ports) - Counter(each.source_port for each in made)).keys()
+            targets += [f"port {port} (not followed)" for port in unfollowed if port != CPU_PORT]
+            if CPU_PORT in copy.handling.ports:
+                targets.append("its controller")
+            if copy.handling.counted:
+                counted = f", and counts {', '.join(copy.handling.counted)}"
         if not targets:
             return Text(f"{hop.target} drops it{counted}", "red")
         verb = "forwards" if len(targets) == 1 else "copies"
@@ -152,17 +156,17 @@ class Drawing:
         crossed = sum(copy.arrived is not None and copy.hop.source_port != CPU_PORT for copy in trace.copies)
         got = listing([host for host in trace.standings if host in trace.received], 16) or "nobody"
         if trace.copies:
-            yield Text(f"It crossed {crossed:,} link{'s' * (crossed != 1)}. Received by {got}.")
+            yield Text(f"It crossed {plural(crossed, 'link')}. Received by {got}.")
         else:
             yield Text(f"It never left {trace.source}.")
         if self.to and self.to not in trace.standings:
-            yield Text(f"{self.to} is no member.")
+            yield Text(f"{self.to} is not a member.")
         for standing, words in _EXCUSES.items():
             hosts = [h for h, its in trace.standings.items() if its == standing and self.to in (None, h)]
             if hosts:
                 yield Text(f"{words}: {listing(hosts, 16)}.", "yellow")
         for host, fault in trace.faults(self.to).items():
-            where = f"; it came nearest at {trace.last_seen[host]}" if host in trace.last_seen else ""
+            where = f"; the nearest copy reached {trace.last_seen[host]}" if host in trace.last_seen else ""
             yield Text(f"{host} {fault}{where}.", "bold red")
         for error in trace.errors:
             yield Text(error, "bold red")

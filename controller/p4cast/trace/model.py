@@ -18,12 +18,12 @@ class Handling:
 
 @dataclass
 class Copy:
-    """One copy on one link. One that a controller sends has a hop from the switch to itself."""
+    """One copy on one link. A copy that a controller sends has a hop from the switch to itself."""
 
     hop: Hop
     frame: bytes
-    parent: int | None = None  # the place in `Trace.copies` of the copy that it was made from
-    arrived: float | None = None  # when; None if the link lost it
+    parent: int | None = None  # the index in `Trace.copies` of the copy that it was made from
+    arrived: float | None = None  # the time of arrival; None if the link lost it
     handling: Handling | None = None
     headers: list[str] = field(default_factory=list)
 
@@ -35,21 +35,23 @@ class Copy:
 @dataclass
 class Trace:
     step: int
-    packet: int  # from 1, as in a verdict
+    packet: int  # counted from 1, as in a verdict
     text: str  # the step in words
     source: str
     copies: list[Copy]
     received: dict[str, int]  # by host, how often its socket got the packet
-    standings: dict[str, Standing]  # of the hosts that were no outsiders
-    last_seen: dict[str, str]  # for a host that no copy reached, the nearest switch that one entered
+    standings: dict[str, Standing]  # of the members, and of the hosts that were joining or leaving
+    last_seen: dict[str, str]  # for a host that no copy reached, the nearest switch that a copy entered
     down: set[frozenset[str]]  # the links that had failed when the packet was sent
-    addresses: dict[int, str]  # as table entries hold them, and in words
+    addresses: dict[int, str]  # from the number in a table entry to the usual text
     errors: list[str]  # why the trace may be incomplete
 
     def faults(self, only: str | None = None) -> dict[str, str]:
         """The hosts that did not get what their membership promised."""
         reached = {copy.hop.target for copy in self.copies if copy.reached_host}
-        found = {host: "is no member, and got it" for host in sorted(reached) if host not in self.standings}
+        found = {
+            host: "is not a member, but got it" for host in sorted(reached) if host not in self.standings
+        }
         for host, standing in self.standings.items():
             if standing == Standing.MEMBER and (times := self.received.get(host, 0)) != 1:
                 found[host] = f"got it {times} times" if times else "missed it"
