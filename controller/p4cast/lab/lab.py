@@ -18,6 +18,7 @@ from p4cast.lab.replay import check_capture
 from p4cast.lab.sender import Sender, State
 from p4cast.lab.settle import settle
 from p4cast.lab.stream import Standing, Stream
+from p4cast.lab.timers import check_timers
 from p4cast.lab.verdict import judge
 from p4cast.result.model import JoinResult, Result, StepResult
 from p4cast.runtime.program import Program
@@ -56,6 +57,7 @@ def plan(scenario: Scenario) -> Plan:
             check_payload(step, groups[step.group], scheme, place.at("size"))
         elif isinstance(step, Replay):
             check_capture(step.pcap, place.at("pcap"))
+    check_timers(scenario, network, scheme)
     return Plan(network, scheme, groups, Program(scheme.program).ready())
 
 

@@ -1,7 +1,7 @@
 """A scheme: a P4 program, the agents that control it, and how to read what they leave behind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, NamedTuple
 
@@ -10,6 +10,7 @@ from p4cast.runtime.frames import PERIODIC, TRIGGERED, dscp
 from p4cast.schemes.agent import CentralAgent, Group, HostAgent, OptionsT, RouterAgent
 from p4cast.schemes.latency import ROLE_CASES, LatencyCase, PublishedLatency
 from p4cast.schemes.options import OptionError, Options
+from p4cast.schemes.timing import MemberPath, TimerProblem
 from p4cast.topology.model import Link, Topology
 from p4cast.topology.network import HOST_MTU, Family
 
@@ -56,6 +57,14 @@ class Scheme(ABC, Generic[OptionsT]):
     @classmethod
     def check(cls, options: Any, topology: Topology) -> None:
         """Raise OptionError if the options do not suit the topology."""
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        """How state is certain to expire on a member's path, with no failure and no loss; None if it is not.
+
+        `others` are the paths of the group's other members. They may take a problem away, but not cause one.
+        A scenario in which the problem would cost packets is refused.
+        """
+        return None
 
     @abstractmethod
     def message_type(self, frame: bytes) -> str | None:

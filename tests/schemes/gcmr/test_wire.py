@@ -12,8 +12,7 @@ from p4cast.scenario.model import Join
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.gcmr.algorithm import Distance
-from p4cast.schemes.gcmr.describe import message_type
-from p4cast.schemes.gcmr.wire import FOUND, SOURCE, GcmrMessage, Kind, Message, Stage, unpack
+from p4cast.schemes.gcmr.wire import FOUND, SOURCE, GcmrMessage, Kind, Message, Stage, message_type, unpack
 from tests.schemes.gcmr.helpers import gcmr_lab, tree
 from tests.support.labs import record, virtual_lab
 from tests.support.tshark import decode, needs_tshark

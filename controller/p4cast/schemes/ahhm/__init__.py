@@ -1,6 +1,6 @@
 """Adaptive Hierarchical Hybrid Multicast (doi 10.3390/electronics10233002)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -15,6 +15,7 @@ from p4cast.schemes.common import membership, roster
 from p4cast.schemes.common.headers import Legend
 from p4cast.schemes.latency import ROLE_CASES
 from p4cast.schemes.options import OptionError, require_known
+from p4cast.schemes.timing import MemberPath, TimerProblem
 from p4cast.topology.model import Topology
 
 # A source announces a group by subscribing to it at its own router.
@@ -57,3 +58,12 @@ class Ahhm(Scheme[AhhmOptions]):
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tables.count(wire.mgeid_of(group.channel), entries)
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        """A parent holds a new lease for `hold`. The child can renew it only after a round trip on their
+        link, or by repeating its request. Only a group's first member is sure to join along `path`."""
+        path = path.between_routers()
+        link_round_trip = 2 * max(path.link_delays, default=0)
+        if others or min(link_round_trip, self.options.retry) <= self.options.hold:
+            return None
+        return TimerProblem(path, "a router's lease expires before the router can renew it", "join")

@@ -1,6 +1,6 @@
 """Bit Index Explicit Replication (RFC 8279), in the non-MPLS encapsulation of RFC 8296."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -13,6 +13,7 @@ from p4cast.schemes.bier.wire import unwrapped
 from p4cast.schemes.common import membership, roster
 from p4cast.schemes.common.channels import count_entries
 from p4cast.schemes.common.headers import Legend
+from p4cast.schemes.timing import MemberPath, TimerProblem, subscription_problem
 
 
 class Bier(Scheme[BierOptions]):
@@ -36,3 +37,8 @@ class Bier(Scheme[BierOptions]):
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return {"bier_flow": count_entries(group.channel, entries)}
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        if any(other.switches[-1] == path.switches[-1] for other in others):
+            return None  # the member's router has subscribed already
+        return subscription_problem(self.options, path.between_routers(), self.options.hold)

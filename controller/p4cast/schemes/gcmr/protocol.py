@@ -13,14 +13,13 @@ from collections.abc import Callable, Iterator
 
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.effects import Count, Effects, Note
-from p4cast.schemes.gcmr import describe
 from p4cast.schemes.gcmr.algorithm import Distance
 from p4cast.schemes.gcmr.flood import EchoFlood, Visit
 from p4cast.schemes.gcmr.flood_table import FloodTable
 from p4cast.schemes.gcmr.neighbours import Neighbours
 from p4cast.schemes.gcmr.recovery import RepairQueue, SearchTimer
 from p4cast.schemes.gcmr.repair import Repair
-from p4cast.schemes.gcmr.search import Search
+from p4cast.schemes.gcmr.search import Search, source_not_found
 from p4cast.schemes.gcmr.tree_node import TreeNode
 from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, MOVE, PROBE, SOURCE, Kind, Message, Stage
 
@@ -146,7 +145,7 @@ class ChannelProtocol:
         yield from self._on_tree_change(now)
 
     def _source_not_found(self) -> Note:
-        return describe.source_not_found(self._channel, self._options, is_first_join=not self.tree.path)
+        return source_not_found(self._channel, self._options, is_first_join=not self.tree.path)
 
     # Joining
 

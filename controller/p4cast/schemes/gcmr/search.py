@@ -6,10 +6,12 @@ global R goes to the edge of the ball, and is flooded outwards from there.
 
 from collections.abc import Callable
 
-from p4cast.schemes.effects import Effects
+from p4cast.schemes.agent import Channel
+from p4cast.schemes.effects import Effects, Note
 from p4cast.schemes.gcmr import algorithm
 from p4cast.schemes.gcmr.algorithm import HERE, Distance
 from p4cast.schemes.gcmr.flood import EchoFlood, FoundBranch, Visit
+from p4cast.schemes.gcmr.options import GcmrOptions
 from p4cast.schemes.gcmr.states import Event
 from p4cast.schemes.gcmr.wire import MOVE, PROBE, Kind, Message, Stage
 
@@ -87,3 +89,13 @@ class Search(EchoFlood):
         if self.request.flags & PROBE:
             return None
         return options.radius if stage == Stage.LOCAL else algorithm.reach(options.radius, options.budget)
+
+
+def source_not_found(channel: Channel, options: GcmrOptions, is_first_join: bool) -> Note:
+    """The note names the options that limited the search. The budget limits only a router's first join."""
+    limits = ""
+    if options.budget is not None and is_first_join:
+        limits += f" within radius {options.radius} and budget {options.budget}"
+    if options.min_bandwidth is not None:
+        limits += " over the links that min_bandwidth allows"
+    return Note(f"cannot find the source of {channel}{limits}; it keeps trying")

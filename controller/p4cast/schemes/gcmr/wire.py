@@ -21,6 +21,7 @@ from scapy.fields import (
 )
 from scapy.packet import Packet
 
+from p4cast.runtime.frames import IPV4
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import AddressField, control_frame, datagram_in
 from p4cast.schemes.gcmr.algorithm import HERE, Distance
@@ -64,6 +65,7 @@ DOWN = 0x40  # S: from upstream
 CONNECTED = 0x80  # S: its sender hears from the source
 _FLAG_NAMES = ["found", "onward", "busy", "probe", "move", "source", "down", "connected"]
 
+_NAMES = {bytes((kind,)): kind.name.lower() for kind in Kind}
 _KINDS = {kind.value: kind for kind in Kind}
 _STAGES = {stage.value: stage for stage in Stage}
 
@@ -141,6 +143,12 @@ def read(frame: bytes, protocol: int) -> tuple[Message, bool] | None:
     if datagram and datagram.protocol == protocol and (message := unpack(datagram.payload)):
         return message, datagram.periodic
     return None
+
+
+def message_type(frame: bytes, protocol: int) -> str | None:
+    protocol_at, kind_at = (23, 34) if frame[12:14] == IPV4 else (20, 54)
+    name = _NAMES.get(frame[kind_at : kind_at + 1])
+    return name if name and frame[protocol_at] == protocol else None
 
 
 @lru_cache(maxsize=4096)

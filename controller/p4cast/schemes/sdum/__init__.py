@@ -1,17 +1,18 @@
 """SDUM: Sun, Huang, Zhang and Han, "Software Defined Unicast/Multicast Jointed Routing for Real-Time Data
 Distribution". Section numbers in this package are the paper's."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.options import require_known
-from p4cast.schemes.sdum import describe
+from p4cast.schemes.sdum import wire
 from p4cast.schemes.sdum.central import Controller
 from p4cast.schemes.sdum.host import SdumHost
 from p4cast.schemes.sdum.options import SdumOptions
+from p4cast.schemes.timing import MemberPath, TimerProblem, subscription_problem
 from p4cast.topology.model import Topology
 
 
@@ -33,8 +34,15 @@ class Sdum(Scheme[SdumOptions]):
             require_known("capacity", options.capacity, "switch", topology.switches)
 
     def message_type(self, frame: bytes) -> str | None:
-        return describe.message_type(frame, self.options.protocol)
+        return wire.message_type(frame, self.options.protocol)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         port = ("port", group.port)
         return {"fork": sum(port in entry.params for entry in entries)}
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        options = self.options
+        if any(other.longest_round_trip + options.refresh >= options.receiver_ttl for other in others):
+            return None  # that receiver may expire too, and the join would then wait for a drain
+        problem = subscription_problem(options, path, options.receiver_ttl, each_answer_restarts_refresh=True)
+        return problem._replace(option="ttl") if problem and options.ttl else problem

@@ -14,7 +14,7 @@ from scapy.fields import ByteEnumField, ByteField, IntField, PacketListField, Sh
 from scapy.packet import Packet
 
 from p4cast.schemes.agent import Channel
-from p4cast.schemes.common.packets import AddressField, datagram_in
+from p4cast.schemes.common.packets import AddressField, datagram_in, first_byte
 from p4cast.schemes.common.parts import in_parts, pack_address, unpack_address
 from p4cast.topology.network import Address
 
@@ -39,7 +39,7 @@ class Kind(IntEnum):
     CONTACT_ACK = 10
 
 
-KIND_NAMES = {kind.value: kind.name.lower() for kind in Kind}
+_NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
 class SdumEndpoint(Packet):
@@ -53,7 +53,7 @@ class SdumEndpoint(Packet):
 class SdumMessage(Packet):
     name = "SDUM"
     fields_desc = [
-        ByteEnumField("kind", Kind.JOIN, KIND_NAMES),
+        ByteEnumField("kind", Kind.JOIN, _NAMES),
         ByteField("reserved", 0),
         ShortField("port", 0),
         IntField("sequence", 0),
@@ -112,7 +112,7 @@ def _proof(data: bytes, key: str, host: Address) -> bytes:
 
 
 def decode(data: bytes) -> Message | None:
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in KIND_NAMES:
+    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in _NAMES:
         return None
     kind, port, sequence, nonce, _, source, group, edition, plan, part, parts = _HEADER.unpack_from(data)
     channel = Channel(unpack_address(source), unpack_address(group))
@@ -140,3 +140,7 @@ def read(frame: bytes, protocol: int) -> Received | None:
     if message.channel.source.version != datagram.source.version:
         return None
     return Received(datagram.source, datagram.destination, datagram.periodic, datagram.payload, message)
+
+
+def message_type(frame: bytes, protocol: int) -> str | None:
+    return _NAMES.get(first_byte(frame, protocol) or 0)

@@ -1,7 +1,8 @@
 """SEM: Boudani and Cousin, "SEM: A New Small Group Multicast Routing Protocol",
 doi:10.1109/ICTEL.2003.1191279. The protocol is its §III."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -9,9 +10,11 @@ from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import membership
 from p4cast.schemes.common.headers import Legend
-from p4cast.schemes.sem import describe
+from p4cast.schemes.sem import wire
+from p4cast.schemes.sem.describe import in_words
 from p4cast.schemes.sem.options import SemOptions
 from p4cast.schemes.sem.router import SemRouter
+from p4cast.schemes.timing import MemberPath, TimerProblem, gap_before_first_refresh
 
 
 class Sem(Scheme[SemOptions]):
@@ -24,11 +27,23 @@ class Sem(Scheme[SemOptions]):
     state_tables = ("mft",)
 
     def message_type(self, frame: bytes) -> str | None:
-        return describe.message_type(frame, self.options.protocol) or membership.message_type(frame)
+        return wire.message_type(frame, self.options.protocol) or membership.message_type(frame)
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
-        return describe.headers(frame, self.options.protocol, legend)
+        return in_words(frame, legend, self.options.protocol)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         source, address = ("source", int(group.channel.source)), ("group", int(group.channel.group))
         return {"mft": sum(address in entry.match and source in entry.match for entry in entries)}
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        """The first refresh of a tree waits for the answer of its farthest leaf. If the entries expire
+        before that refresh, the leaves join again, and the next tree fares no better."""
+        path = path.between_routers()
+        if any(other.between_routers().round_trip > path.round_trip for other in others):
+            return None
+        # The source's router must write its own entries before the refresh, so an equal `hold` is too short.
+        gap = gap_before_first_refresh(self.options, path)
+        if gap < self.options.hold and not math.isclose(gap, self.options.hold):
+            return None
+        return TimerProblem(path, "the MFT entries expire before their first refresh arrives", "recurring")

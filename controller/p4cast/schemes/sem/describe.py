@@ -1,15 +1,10 @@
-"""SEM in words: the names of its messages, and a data packet's headers for `p4cast trace`."""
+"""A SEM data packet's headers in words, for `p4cast trace`."""
 
 from p4cast.schemes.common.headers import Legend, ip_payload, scapy_headers
-from p4cast.schemes.common.packets import first_byte
-from p4cast.schemes.sem.wire import KIND_NAMES, SemData, SemData6
+from p4cast.schemes.sem.wire import SemData, SemData6
 
 
-def message_type(frame: bytes, protocol: int) -> str | None:
-    return KIND_NAMES.get(first_byte(frame, protocol) or 0)
-
-
-def headers(frame: bytes, protocol: int, legend: Legend) -> list[str]:
+def in_words(frame: bytes, legend: Legend, protocol: int) -> list[str]:
     payload = ip_payload(frame, protocol)
     if not payload:  # on a host's link, data is plain IP multicast
         return scapy_headers(frame, legend)

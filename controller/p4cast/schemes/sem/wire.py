@@ -13,7 +13,7 @@ from scapy.layers.inet import UDP
 from scapy.packet import Packet, bind_layers
 
 from p4cast.schemes.agent import Channel
-from p4cast.schemes.common.packets import AddressField
+from p4cast.schemes.common.packets import AddressField, first_byte
 from p4cast.schemes.common.parts import pack_address, unpack_address
 from p4cast.topology.network import Address
 
@@ -33,7 +33,7 @@ class Kind(IntEnum):
     RETIRE = 6  # not in the paper: it removes the generations before `number`
 
 
-KIND_NAMES = {kind.value: kind.name.lower() for kind in Kind}
+_NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
 class _DataHeader(Packet):
@@ -62,7 +62,7 @@ bind_layers(SemData6, UDP, next_protocol=17)
 class SemMessage(Packet):
     name = "SEM"
     fields_desc = [
-        ByteEnumField("kind", Kind.JOIN, KIND_NAMES),
+        ByteEnumField("kind", Kind.JOIN, _NAMES),
         ByteField("build", 0),
         ShortField("port", SOURCE),
         IntField("number", 0),
@@ -96,7 +96,7 @@ class Message(NamedTuple):
 
 def decode(data: bytes) -> Message | None:
     """None if the bytes are no valid message, such as one that mixes IPv4 and IPv6 addresses."""
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % 16 or data[0] not in KIND_NAMES:
+    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % 16 or data[0] not in _NAMES:
         return None
     kind, build, port, number, *packed, part, parts = _HEADER.unpack_from(data)
     packed += (data[start : start + 16] for start in range(_HEADER.size, len(data), 16))
@@ -106,3 +106,7 @@ def decode(data: bytes) -> Message | None:
     return Message(
         Kind(kind), Channel(source, group), number, router, port, build, part, parts, tuple(leaves)
     )
+
+
+def message_type(frame: bytes, protocol: int) -> str | None:
+    return _NAMES.get(first_byte(frame, protocol) or 0)

@@ -1,7 +1,8 @@
 """Source-multicast (Wu, Liu, Huang; doi 10.1016/j.jnca.2019.102505). Section numbers here are the paper's."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -15,6 +16,7 @@ from p4cast.schemes.source_multicast.host import SourceMulticastHost
 from p4cast.schemes.source_multicast.message import MAX_PAYLOAD, Codec
 from p4cast.schemes.source_multicast.options import SourceMulticastOptions
 from p4cast.schemes.source_multicast.router import SourceMulticastRouter
+from p4cast.schemes.timing import MemberPath, TimerProblem
 from p4cast.topology.model import Topology
 
 
@@ -59,3 +61,19 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
 
     def max_payload(self, group: Group) -> int:
         return MAX_PAYLOAD
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        """The sender asks its receivers every `refresh`. It deletes one that has not answered by the first
+        follow-up after `hold - refresh`, and adds it again when the answer comes."""
+        refresh, interval = self.options.refresh, min(self.options.retry, self.options.refresh / 2)
+        follow_ups = math.floor((self.options.hold - refresh) / interval) + 1
+        deleted_at = follow_ups * interval
+        # An answer to an earlier round, or to one of its follow-ups, also counts as a sign of life.
+        answered_at = path.round_trip % refresh
+        last_answer_at = answered_at + deleted_at - interval + path.longest_round_trip - path.round_trip
+        outage = answered_at - deleted_at - self.options.ride
+        if outage <= 0 or (path.longest_round_trip > refresh and last_answer_at >= refresh):
+            return None
+        return TimerProblem(
+            path, "the sender deletes the receiver before its answer arrives", "recurring", outage
+        )

@@ -1,8 +1,11 @@
 """The baseline without multicast."""
 
+from collections.abc import Sequence
+
 from p4cast.resources import P4SRC
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import roster
+from p4cast.schemes.timing import MemberPath, TimerProblem, subscription_problem
 from p4cast.schemes.unicast.host import UnicastHost
 
 
@@ -16,3 +19,6 @@ class Unicast(Scheme[roster.RosterOptions]):
 
     def message_type(self, frame: bytes) -> str | None:
         return roster.message_type(frame, self.options)
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        return subscription_problem(self.options, path, self.options.hold)

@@ -1,9 +1,12 @@
 """Explicit Multicast (RFC 5058): the destinations ride in every packet, and routers keep nothing."""
 
+from collections.abc import Sequence
+
 from p4cast.resources import P4SRC
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import roster
 from p4cast.schemes.common.headers import Legend
+from p4cast.schemes.timing import MemberPath, TimerProblem, subscription_problem
 from p4cast.schemes.xcast.describe import in_words
 from p4cast.schemes.xcast.host import XcastHost
 from p4cast.schemes.xcast.options import XcastOptions
@@ -25,3 +28,6 @@ class Xcast(Scheme[XcastOptions]):
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
         return in_words(frame, legend, self.options.data_protocol)
+
+    def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
+        return subscription_problem(self.options, path, self.options.hold)

@@ -1,0 +1,165 @@
+"""Refuses a scenario whose timers cannot work on its link delays, before anything starts.
+
+Each scheme knows on which paths its state expires (`Scheme.timer_problem`). This file finds the paths that
+the scenario uses, and checks that a stream would flow when the state expires.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from p4cast.errors import InputError
+from p4cast.scenario.model import Close, Fail, Join, Leave, PlainStep, Scenario, SendStep, Timeline, Wait
+from p4cast.schemes.base import Scheme
+from p4cast.schemes.timing import MemberPath, TimerProblem
+from p4cast.topology.model import Link, Shaping
+from p4cast.topology.network import Network
+from p4cast.topology.routes import Routes
+
+_MAX_ROUND_TRIPS_PER_CHANGE = 4  # that a join or a leave takes, in any shipped scheme
+
+
+def check_timers(scenario: Scenario, network: Network, scheme: Scheme[Any]) -> None:
+    if not any(link.delay for link in _all_links(network)):
+        return
+    schedule = _Schedule(scenario, network)
+    problems = list(_problems(schedule, scheme))
+    if not problems:
+        return
+    problem, options = problems[0], scheme.options
+    path = problem.path
+    # No shipped scheme's state expires if `hold` is longer than `refresh` and a round trip together.
+    paths = [*schedule.paths.values(), *(other.path for other in problems)]
+    longest = max(other.longest_round_trip for other in paths)
+    enough = math.ceil(10 * (options.refresh + longest)) / 10
+    option, value = problem.option, getattr(options, problem.option)
+    nodes = " → ".join(path.nodes)
+    raise InputError(
+        f"{scenario.where('options', scenario.scheme, option)}: options: {scenario.scheme}: {option}: "
+        f"{value:g} s is too short for the path {nodes}, whose round trip takes {path.round_trip:g} s: "
+        f"{problem.effect}. Set {option} to {enough:g} s or more"
+    )
+
+
+def _all_links(network: Network) -> list[Link | Shaping]:
+    return [*network.topology.links, *network.topology.host_links.values()]
+
+
+@dataclass
+class _Membership:
+    path: MemberPath
+    start: float  # when the join has ended
+    end: float = math.inf
+
+
+class _StreamTimes(NamedTuple):
+    start: float
+    end: float
+    interval: float  # between two packets
+
+
+class _Schedule:
+    """Roughly when each group has which members and streams. It ends at the scenario's first failure, since
+    the paths change there."""
+
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._scenario, self._network, self._routes = scenario, network, Routes(network)
+        self.has_lossy_links = any(link.loss for link in _all_links(network))
+        self.paths: dict[tuple[str, str], MemberPath] = {}  # by source and member
+        self.memberships: dict[str, list[_Membership]] = defaultdict(list)  # by group, in order of joining
+        self.streams: dict[str, list[_StreamTimes]] = defaultdict(list)  # by group
+        self.first_failure = math.inf
+        self._current: dict[str, dict[str, _Membership]] = defaultdict(dict)  # by group and member
+        now = 0.0
+        for step in scenario.steps:
+            if isinstance(step, Timeline):
+                ends = [self._add(event.step, now + event.at, in_timeline=True) for event in step.events]
+                now = max(ends, default=now)
+            else:
+                now = self._add(step, now, in_timeline=False)
+
+    def _add(self, step: PlainStep, now: float, in_timeline: bool) -> float:
+        """Record a step that begins now, and return when it ends."""
+        if now >= self.first_failure:
+            return now
+        match step:
+            case Wait():
+                return now + step.seconds
+            case SendStep():
+                end = now + (step.packets - 1) / step.rate
+                self.streams[step.group].append(_StreamTimes(now, end, 1 / step.rate))
+                return now if step.background else end
+            case Join() | Leave():
+                return self._change_members(step, now, in_timeline)
+            case Close():
+                # The source finishes its streams first.
+                now = max([now, *(stream.end for stream in self.streams[step.group] if not in_timeline)])
+                for membership in self._current.pop(step.group, {}).values():
+                    membership.end = now
+            case Fail():
+                self.first_failure = now
+        return now
+
+    def _change_members(self, step: Join | Leave, now: float, in_timeline: bool) -> float:
+        """In a timeline the hosts change all at once, and otherwise one after the other."""
+        members = self._current[step.group]
+        for host in step.hosts:
+            path = self._path(self._scenario.groups[step.group].source, host)
+            if isinstance(step, Leave) and host in members:
+                members.pop(host).end = now
+            if not in_timeline:
+                now += _MAX_ROUND_TRIPS_PER_CHANGE * path.round_trip
+            if isinstance(step, Join) and host not in members and path.switches:
+                members[host] = _Membership(path, now)
+                self.memberships[step.group].append(members[host])
+        return now
+
+    def _path(self, source: str, member: str) -> MemberPath:
+        if (source, member) not in self.paths:
+            hosts = self._network.hosts
+            switches = self._routes.path(hosts[source].switch, hosts[member].switch)
+            self.paths[source, member] = MemberPath(self._network, source, member, tuple(switches))
+        return self.paths[source, member]
+
+
+def _problems(schedule: _Schedule, scheme: Scheme[Any]) -> Iterator[TimerProblem]:
+    """The first problem of each group that would cost a member packets."""
+    # Other members can only take a problem away, so most scenarios need no more than this.
+    alone = {ends: scheme.timer_problem(path, ()) for ends, path in schedule.paths.items() if path.switches}
+    for group, memberships in schedule.memberships.items():
+        for index, membership in enumerate(memberships):
+            problem = alone[membership.path.source, membership.path.member]
+            if not problem:
+                continue
+            occasions = _others_during(problem, schedule, group, index, scheme.options.hold)
+            if any(scheme.timer_problem(membership.path, others) for others in occasions):
+                yield problem
+                break
+
+
+def _others_during(
+    problem: TimerProblem, schedule: _Schedule, group: str, index: int, hold: float
+) -> Iterator[list[MemberPath]]:
+    """For each time at which the problem would harm the group's membership `index`: the other members."""
+    memberships = schedule.memberships[group]
+    membership = memberships[index]
+
+    def earlier_members() -> list[MemberPath]:
+        return [other.path for other in memberships[:index] if other.end >= membership.start]
+
+    if problem.when == "join":
+        yield earlier_members()
+        return
+    for stream in schedule.streams[group]:
+        start = max(stream.start, membership.start)
+        end = min(stream.end, membership.end, schedule.first_failure)
+        if end - start < 2 * (hold + problem.path.round_trip) or stream.interval > problem.outage:
+            continue  # this stream may be over before the state expires, or may send nothing in the outage
+        if problem.when == "recurring":
+            others = (other for other in memberships if other is not membership)
+            yield [other.path for other in others if other.start <= end and other.end >= start]
+        # With lossy links a join waits for `hold + refresh`, and so includes the outage.
+        elif start <= membership.start + problem.starts_after and not schedule.has_lossy_links:
+            yield earlier_members()
