@@ -20,7 +20,7 @@ def _moves() -> dict[str, Any]:
 
 
 class _AliasLoader:
-    """Loads a module that has moved: the old path gives the very same module as the new one."""
+    """Loads a module that has moved. The old path and the new one give the same module object."""
 
     def __init__(self, new_path: str) -> None:
         self._new_path = new_path
@@ -33,7 +33,7 @@ class _AliasLoader:
 
 
 class _OldNamesLoader(SourceFileLoader):
-    """Loads a module as usual, and lets it answer to the names that it used to hold."""
+    """Loads a module as usual, and adds a `__getattr__` that finds the names that have left it."""
 
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)

@@ -124,3 +124,11 @@ def test_a_doubtful_point_between_semicolons_is_a_decimal_point_with_a_note(writ
     topology = load_topology(write("a;b;1.250\n"))
     assert topology.links[0].cost == 1.25
     assert "decimal point" in topology.notes[0]
+
+
+def test_a_heading_that_lacks_one_end_is_not_read_as_a_link(write):
+    assert "names no columns for the ends" in refusal(load_topology, write("target;cost\nBasel;2,5\n"))
+
+
+def test_a_unit_may_stand_in_wide_brackets(write):
+    assert load_topology(write("from,to,delay（ms）\na,b,2\n")).links[0].delay == 0.002

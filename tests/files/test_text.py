@@ -83,3 +83,9 @@ def test_units_are_read_as_people_type_them(reader, typed, value):
 def test_an_ambiguous_or_impossible_value_is_refused_with_the_cause(reader, typed, cause):
     with pytest.raises(ValueError, match=cause):
         reader(typed)
+
+
+def test_a_misplaced_colon_gets_its_hint_after_text_that_is_not_ascii(write):
+    message = refusal(load_topology, write("switches: [Zürich, 東京]\nname: a: b\n"))
+    assert message.startswith("net:2: ")
+    assert "check the indentation" in message

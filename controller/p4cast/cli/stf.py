@@ -21,11 +21,9 @@ def stf(
     try:
         pipeline = Pipeline.from_json(code)
     except InputError as error:
-        hint = (
-            f"; compile it with p4c-bm2-ss {program} -o {program.stem}.json"
-            if program.suffix == ".p4"
-            else ""
-        )
+        hint = ""
+        if program.suffix == ".p4":
+            hint = f"; compile it with p4c-bm2-ss {program} -o {program.stem}.json"
         raise InputError(f"{program}: {error}{hint}") from None
     outcome = run_stf(pipeline, script, str(test))
     for fault in outcome.faults:

@@ -13,7 +13,7 @@ from p4cast.errors import InputError
 if TYPE_CHECKING:
     from p4cast.topology.model import Topology
 
-_LISTED = 40  # a table of more switches would scroll the summary away
+_MAX_LISTED_SWITCHES = 40  # a table of more switches would scroll the summary away
 
 
 def topo(
@@ -93,31 +93,32 @@ def _summary(network: "Topology") -> dict[str, Any]:
 
 
 def _show(network: "Topology") -> None:
+    from p4cast.files.words import plural
     from p4cast.render.console import console as new_console
     from p4cast.render.tables import new_table, text_column
-    from p4cast.topology.builder import counted
 
     summary, console = _summary(network), new_console()
     totals = (
-        counted(summary[key], noun)
-        for key, noun in (("switches", "switch"), ("links", "link"), ("hosts", "host"))
+        plural(summary["switches"], "switch", "switches"),
+        plural(summary["links"], "link"),
+        plural(summary["hosts"], "host"),
     )
     console.print(f"{network.name}: {', '.join(totals)}", style="bold")
     if summary["parts"] > 1:
-        largest = counted(summary["largest_part"], "switch")
+        largest = plural(summary["largest_part"], "switch", "switches")
         console.print(
             f"It is not connected: the largest of its {summary['parts']:,} parts has {largest}.",
             style="yellow",
         )
     for note in network.notes:
         console.print(f"note: {note}", soft_wrap=True)
-    if len(network.switches) > _LISTED:
+    if len(network.switches) > _MAX_LISTED_SWITCHES:
         console.print("To list its switches, hosts and links, add --yaml -", style="dim")
         return
     table = new_table(*map(text_column, ("switch", "hosts", "linked to")), ruled=False)
     for switch in network.switches:
-        hosts = (host for host, home in network.hosts.items() if home == switch)
-        others = (k.b if k.a == switch else k.a for k in network.links if switch in (k.a, k.b))
+        hosts = (host for host, its_switch in network.hosts.items() if its_switch == switch)
+        others = (link.b if link.a == switch else link.a for link in network.links if switch in link.ends)
         table.add_row(switch, ", ".join(hosts), ", ".join(others))
     console.print()
     console.print(table)

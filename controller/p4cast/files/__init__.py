@@ -1,1 +1,1 @@
-"""Reading and writing the files that people give us, whatever they hold."""
+"""Reading and writing users' files: text, YAML, tables, units. It knows nothing of networks."""

@@ -1,7 +1,7 @@
-"""YAML and JSON as plain lists, dicts and text, and the way back from a value to its line.
+"""Reads YAML and JSON into plain lists, dicts and text, and finds the line of a value for messages.
 
-Every scalar stays text, so `no` and `1e3` are names where a name is due and the reader of a field
-converts the rest. No value carries its line: the file is scanned again when a message needs one.
+Every scalar stays text, so `no` and `1e3` can be names. The reader of each field converts its own value.
+Values do not carry their lines: the file is scanned again when a message needs one.
 """
 
 import json
@@ -28,12 +28,12 @@ _TAGS = {
 
 
 class Null(str):
-    """An unquoted `null` or `~`: a name where a name is due, and otherwise no value."""
+    """An unquoted `null` or `~`. Where a name is expected it is that name; elsewhere it means no value."""
 
 
 @dataclass(frozen=True)
 class Place:
-    """Where a value stands: a file, or a name for data that came from none, and the keys that lead to it."""
+    """Where a value is: its file (or a label, for data that has no file), and the keys that lead to it."""
 
     origin: Text | str
     path: tuple[Key, ...] = ()
@@ -77,7 +77,7 @@ def _json(content: str) -> Any:
         return result
 
     data = json.loads(content, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=mapping)
-    level = [data]
+    level = [data]  # the lists and mappings at one depth
     for _ in range(MAX_DEPTH):
         inner = (value for item in level for value in (item.values() if type(item) is dict else item))
         level = [value for value in inner if type(value) in (dict, list)]
@@ -92,7 +92,11 @@ def _events(text: Text) -> Iterator[Any]:
 
 def _syntax_error(text: Text, error: yaml.MarkedYAMLError) -> InputError:
     line = error.problem_mark.line + 1 if error.problem_mark else 1
-    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
+    # libyaml has one type of error for all of these, so they are told by the character where it stopped.
+    stopped_at = ""
+    if isinstance(error, yaml.scanner.ScannerError) and error.problem_mark:
+        stopped_at = text.content[error.problem_mark.index :][:1]
+    if stopped_at in ("[", "{") and _depth_at(text, error) > MAX_DEPTH:  # its own limit, as it reads ahead
         return text.error(line, TOO_DEEP)
     message = f"this is not valid YAML or JSON: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 != line:
@@ -102,13 +106,21 @@ def _syntax_error(text: Text, error: yaml.MarkedYAMLError) -> InputError:
         message += "; indent with spaces, not tabs"
     elif text.content.lstrip().startswith(("```", "//", "/*")):
         message += "; remove the Markdown fence or the comment at the top (comments start with #)"
-    elif "mapping values" in message:
+    elif stopped_at == ":":
         message += '; check the indentation, and put quotes round text that holds ": "'
     return text.error(line, message)
 
 
+def _depth_at(text: Text, error: yaml.MarkedYAMLError) -> int:
+    """About how many brackets are open where the error is."""
+    before = text.content[: error.problem_mark.index] if error.problem_mark else ""
+    return before.count("[") + before.count("{") - before.count("]") - before.count("}")
+
+
 @dataclass(slots=True)
-class _Value:
+class _Anchored:
+    """A value that has an anchor (`&name`), and what each alias of it would add to the document."""
+
     data: Any
     size: int  # characters, with its aliases expanded
     height: int  # levels of nesting in it
@@ -116,8 +128,10 @@ class _Value:
 
 @dataclass
 class _Composer:
+    """Builds the data from YAML's events, and checks the limits on depth and size as it goes."""
+
     text: Text
-    anchors: dict[str, _Value] = field(default_factory=dict)
+    anchors: dict[str, _Anchored] = field(default_factory=dict)
     expanded: int = 0  # what aliases have added to the file's size
     deepest: int = 0
 
@@ -134,7 +148,7 @@ class _Composer:
     def error(self, event: Any, message: str) -> InputError:
         return self.text.error(event.start_mark.line + 1, message)
 
-    def reach(self, event: Any, depth: int) -> None:
+    def check_depth(self, event: Any, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise self.error(event, TOO_DEEP)
         self.deepest = max(self.deepest, depth)
@@ -153,7 +167,7 @@ class _Composer:
         data = self.content(event, depth, key)
         end = self.end if isinstance(event, _STARTS) else event
         size = end.end_mark.index - event.start_mark.index + self.expanded - expanded
-        self.anchors[event.anchor] = _Value(data, size, self.deepest - depth)
+        self.anchors[event.anchor] = _Anchored(data, size, self.deepest - depth)
         self.deepest = max(self.deepest, deepest)
         return data
 
@@ -165,7 +179,7 @@ class _Composer:
         self.expanded += target.size
         if len(self.text.content) + self.expanded > MAX_BYTES:
             raise self.error(event, f"aliases expand the file past the limit of {MAX_BYTES_TEXT}")
-        self.reach(event, depth + target.height)
+        self.check_depth(event, depth + target.height)
         return target.data
 
     def content(self, event: Any, depth: int, key: str) -> Any:
@@ -173,15 +187,17 @@ class _Composer:
             if event.value in ("", "~", "null", "Null", "NULL") and event.implicit[0]:
                 return Null(event.value) if event.value else None
             return event.value
-        self.reach(event, depth + 1)
+        self.check_depth(event, depth + 1)
         if type(event) is yaml.MappingStartEvent:
             return self.mapping(self.children(key), depth + 1)
         return [self.value(item, depth + 1) for item in self.children(key)]
 
     def children(self, key: str) -> Iterator[Any]:
-        count, limit = 0, MAX_ITEMS.get(key)
+        count = 0
+        limit = MAX_ITEMS.get(key)
         while not isinstance(event := next(self.events), _ENDS):
-            if limit and (count := count + 1) > limit:  # now, rather than after the rest of the file
+            count += 1
+            if limit and count > limit:  # refuse at once, without reading the rest of the file
                 raise self.error(event, f"more than the limit of {limit:,} {key}")
             yield event
         self.end: Any = event
@@ -227,15 +243,26 @@ def _line_of(text: Text, path: tuple[Key, ...]) -> int | None:
 
 
 def _child(events: Iterator[Any], parent: Any, key: Key) -> tuple[int, Any] | None:
+    """The line and the first event of the value at `key` in the list or mapping `parent`."""
     keyed = isinstance(parent, yaml.MappingStartEvent)
     index = 0
     while not isinstance(first := next(events), _ENDS):
         node = next(events) if keyed else first
-        if (getattr(first, "value", None) == str(key)) if keyed else (index == key):
+        is_wanted = getattr(first, "value", None) == str(key) if keyed else index == key
+        if is_wanted:
             return first.start_mark.line + 1, node
-        depth = int(isinstance(node, _STARTS))
-        while depth:
-            event = next(events)
-            depth += isinstance(event, _STARTS) - isinstance(event, _ENDS)
+        if isinstance(node, _STARTS):
+            _skip_to_end(events)
         index += 1
     return None
+
+
+def _skip_to_end(events: Iterator[Any]) -> None:
+    """Skip the rest of the list or mapping that has just started."""
+    depth = 1
+    while depth:
+        event = next(events)
+        if isinstance(event, _STARTS):
+            depth += 1
+        elif isinstance(event, _ENDS):
+            depth -= 1

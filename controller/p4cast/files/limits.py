@@ -1,4 +1,4 @@
-"""How much input is taken. Past a limit, the refusal names it."""
+"""Limits on the size of input. The error for input that passes a limit names that limit."""
 
 MAX_BYTES = 64 * 2**20  # of a file, after unpacking it and after expanding its aliases
 MAX_BYTES_TEXT = "64 MB"

@@ -30,7 +30,7 @@ def find(
 
 
 def title_of(path: Path) -> str:
-    """What to call the content of a file: its name without the endings that only tell the format."""
+    """A name for a file's content: the file's name without the endings for format and compression."""
     stem = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name)).stem.removesuffix(".clab")
     try:
         return name(stem)

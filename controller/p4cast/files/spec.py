@@ -1,4 +1,4 @@
-"""The shape of a file as pydantic models, and pydantic's findings as one message with a line."""
+"""Checks data from a file against a pydantic model, and reports the first fault with its line."""
 
 import re
 import unicodedata
@@ -27,11 +27,17 @@ from p4cast.files.text import kind_of, quoted
 Model = TypeVar("Model", bound=BaseModel)
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_BOUNDS = {
+    "greater_than": "greater than",
+    "greater_than_equal": "at least",
+    "less_than": "less than",
+    "less_than_equal": "at most",
+}
 _NAME_KEYS = frozenset(("name", "source", "group", "host", "hosts", "switch"))
 
 
 def name(value: object) -> str:
-    """A name in its one spelling: an accent is the same whether it is typed as one character or two."""
+    """A checked name. An accent is the same whether it is typed as one character or as two."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected a name, not {kind_of(value)}")
     text = str(value).strip()
@@ -45,15 +51,15 @@ def name(value: object) -> str:
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
-    """`no switch "s9" (did you mean "s6"?)`"""
+    """The message for an unknown name, such as: no switch "s9" (did you mean "s6"?)"""
     names = list(known)
-    same = [other for other in names if other.casefold() == word.casefold()]
-    return f"no {kind} {quoted(word)}" + (
-        suggestion(same[0], same) if same else suggestion(word[:200], names)
-    )
+    in_other_case = [other for other in names if other.casefold() == word.casefold()]
+    hint = suggestion(in_other_case[0], in_other_case) if in_other_case else suggestion(word[:200], names)
+    return f"no {kind} {quoted(word)}{hint}"
 
 
 def two(value: Any) -> Any:
+    """Check that a value is a list of exactly two items."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         found = f"{len(value)}" if isinstance(value, list | tuple) else kind_of(value)
         raise ValueError(f"expected a list of two, such as [a, b], not {found}")
@@ -85,9 +91,9 @@ class _NumberOrText:
         return {**handler(schema), "type": ["number", "string"]}
 
 
-NAME_SCHEMA = {"type": ["string", "number", "boolean"]}  # an editor takes the names 1 and no for these
+NAME_SCHEMA = {"type": ["string", "number", "boolean"]}  # to an editor, the names 1 and no are not text
 QUANTITY = WithJsonSchema({"type": ["number", "string"]})
-FIRST_FAULT = Field(fail_fast=True)  # a list of every fault in a large file is many times its size
+FIRST_FAULT = Field(fail_fast=True)  # a list of every fault in a large file would take much memory
 DISTINCT_NAMES = BeforeValidator(_distinct)
 
 Name = Annotated[str, BeforeValidator(name), WithJsonSchema(NAME_SCHEMA)]
@@ -99,7 +105,7 @@ WHOLE = BeforeValidator(units.integer)
 
 
 class Spec(BaseModel):
-    """A mapping in a file. An unknown key is an error, and a key with no value is as good as left out."""
+    """A mapping in a file. An unknown key is an error, and a key with no value counts as left out."""
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
@@ -109,8 +115,8 @@ class Spec(BaseModel):
         if not isinstance(data, Mapping):
             return data
         known = cls.model_fields
-        if strange := [key for key in data if key not in known]:
-            return {strange[0]: data[strange[0]]}  # one is enough for the message
+        if unknown_keys := [key for key in data if key not in known]:
+            return {unknown_keys[0]: data[unknown_keys[0]]}  # the message names only the first
         return {
             key: value
             for key, value in data.items()
@@ -124,7 +130,7 @@ def validate(model: type[Model], data: object, place: Place, subject: str = "", 
         return model.model_validate(data)
     except ValidationError as error:
         problems = error.errors(include_url=False)
-    # A mistyped key also makes the right one go missing, and it is the typo that wants fixing.
+    # A mistyped key also makes the right one go missing, so the mistyped key is reported first.
     problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
     path = path_in(data, problem["loc"])
     labels = [subject, *(_label(key) for key in path if isinstance(key, str))]
@@ -146,7 +152,7 @@ def _label(key: str) -> str:
 
 
 def path_in(data: Any, location: Iterable[Key]) -> list[Key]:
-    """The keys of pydantic's `location` that are in the data; the others name branches of unions."""
+    """The keys of pydantic's `location` that are in the data. Its other keys name members of unions."""
     path = []
     for key in location:
         if (isinstance(data, Mapping) and key in data) or (
@@ -169,12 +175,17 @@ def _cause(problem: ErrorDetails) -> str:
         return f"expected a list, not {found}"
     if kind.startswith("bool_"):
         return f"expected true or false, not {found}"
+    if kind in _BOUNDS:
+        (bound,) = problem["ctx"].values()
+        shown = f"{bound:.15g}" if isinstance(bound, float) else bound
+        return f"must be {_BOUNDS[kind]} {shown}, not {found}"
+    # Any other fault is told in pydantic's words, shortened to our style.
     text = problem["msg"].split(", unable to")[0].replace("'", '"')
-    text = text.replace("greater than or equal to", "at least").replace("less than or equal to", "at most")
     return f"{text.replace('Input should', 'must')}, not {found}" if "Input should" in text else text
 
 
 def _keys_at(model: type[BaseModel], location: Iterable[Key]) -> list[str]:
+    """The keys that the model allows at one of pydantic's locations."""
     for key in location:
         if isinstance(key, str) and key in model.model_fields:
             model = next(_models_in(model.model_fields[key].annotation), model)

@@ -32,6 +32,7 @@ _SIZE = {"": 1, "b": 1, "byte": 1, "bytes": 1, "kib": 1024}
 
 
 def _split(value: object, example: str) -> tuple[Decimal, str]:
+    """A value's number and its unit. `example` shows a valid value in messages."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected a value such as {example}, not {kind_of(value)}")
     text = " ".join(str(value).replace("−", "-").split(maxsplit=100))
@@ -60,7 +61,7 @@ def _whole(number: Decimal, value: object) -> int:
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(value)):
         plain = str(value).replace(".", "")
         raise ValueError(
-            f"the point in {quoted(value)} may mark decimals or thousands; write {plain} for the latter"
+            f"the point in {quoted(value)} may mark decimals or thousands; write {plain} if it marks thousands"
         )
     if number != number.to_integral_value():
         raise ValueError(f"{quoted(value)} is not a whole number")
@@ -68,12 +69,12 @@ def _whole(number: Decimal, value: object) -> int:
 
 
 def number(value: object) -> float:
-    """A finite number; a whole one comes back as an int, and so is saved as one."""
+    """A finite number. A whole number is returned as an int, so that it is saved without `.0`."""
     try:
         result = float(value) if type(value) in (str, float) else math.nan  # type: ignore[arg-type]
     except ValueError:
         result = math.nan
-    if not abs(result) <= 1e30:
+    if not abs(result) <= 1e30:  # true for NaN too: the slower reader reads it, or says what is wrong
         result = float(_scaled(value, {"": 1}, "5 or 2.5"))
     return int(result) if result.is_integer() and abs(result) < 2**53 else result
 
@@ -96,7 +97,7 @@ def delay(value: object) -> float:
 
 
 def bandwidth(value: object) -> float:
-    """Bits a second, from `10Mbps`, `10 Mbit/s`, `10M` or `1.25 MB/s`."""
+    """Bits per second, from `10Mbps`, `10 Mbit/s`, `10M` or `1.25 MB/s`."""
     amount, unit = _split(value, "10Mbps")
     if not unit:
         raise ValueError(f"{quoted(value)} has no unit; write {amount}Mbps or {amount}bps")
@@ -122,17 +123,19 @@ def chance(value: object) -> float:
 
 
 def packet_rate(value: object) -> float:
+    """Packets per second, from `1000`, `1000 pps` or `1k`."""
     return number(float(_scaled(value, _RATE, "1000 or 1000 pps")))
 
 
 def size(value: object) -> int:
+    """Bytes, from `200`, `200 bytes` or `1 KiB`."""
     if _split(value, "200")[1].lower() in ("k", "kb"):
         raise ValueError(f"{quoted(value)} may count in 1000s or 1024s; write the number of bytes")
     return _whole(_scaled(value, _SIZE, "200 or 200 bytes"), value)
 
 
 def show_delay(value: float) -> str:
-    """The text that `delay` reads back to the very same number."""
+    """A delay as text, from which `delay` reads exactly the same number."""
     return _show(Decimal(repr(value)).scaleb(3)) + "ms"
 
 

@@ -59,7 +59,7 @@ class Entry(NamedTuple):
 
     @property
     def identity(self) -> object:
-        """What two entities share when one would replace the other."""
+        """Two entities with the same identity replace each other on a switch."""
         return self.table, self.match, self.priority
 
     def key(self, name: str) -> Match | None:

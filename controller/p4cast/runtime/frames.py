@@ -7,16 +7,19 @@ IPV6 = b"\x86\xdd"
 UDP = 17
 
 # Agents put one of these DSCPs, from RFC 4727's experimental pool, on their control messages. A link's
-# observer can then tell a triggered message from a refresh, and both from what a host's kernel says.
+# observer can then tell a triggered message from a refresh, and both from the packets of a host's kernel.
 TRIGGERED = 0b110011
 PERIODIC = 0b110111
 
 
 def dscp(frame: bytes) -> int | None:
+    """The DSCP of an IPv4 or IPv6 frame, or None for any other frame."""
     kind = frame[12:14]
     if len(frame) < 34 or kind not in (IPV4, IPV6):
         return None
-    return frame[15] >> 2 if kind == IPV4 else int.from_bytes(frame[14:16]) >> 6 & 0x3F
+    if kind == IPV4:
+        return frame[15] >> 2
+    return (int.from_bytes(frame[14:16]) >> 6) & 0x3F
 
 
 def is_icmp(frame: bytes) -> bool:
@@ -25,7 +28,7 @@ def is_icmp(frame: bytes) -> bool:
 
 
 def multicast_mac(group: Address) -> bytes:
-    """RFC 1112 §6.4 and RFC 2464 §7."""
+    """The Ethernet address of a multicast group (RFC 1112 §6.4 and RFC 2464 §7)."""
     if group.version == 4:
         return (0x01005E000000 | int(group) & 0x7FFFFF).to_bytes(6)
     return b"\x33\x33" + group.packed[-4:]

@@ -1,7 +1,8 @@
-"""A P4Runtime client of one switch, on finsy's stubs.
+"""A P4Runtime client of one switch, built on finsy's gRPC stubs.
 
-finsy's own Switch starts its tasks afresh whenever mastership moves, and gives a call ten seconds. This one
-holds its writes and packets until it is primary again, and waits as long as a busy machine takes.
+finsy's own Switch class is not used, because it restarts its tasks whenever the primary controller changes,
+and times out after ten seconds. This client holds its writes and packets until it is primary again, and waits
+as long as a busy machine needs.
 """
 
 import asyncio
@@ -17,13 +18,13 @@ from finsy.proto import U128, p4r, p4r_grpc, rpc_code
 from p4cast.runtime.entities import Entry, Replication, Update, WriteError
 from p4cast.runtime.p4runtime_codec import Codec
 
-DEVICE_ID = 1  # every switch has a server of its own, and this is p4runtime-shell's default
-_BATCH = 500  # a refusal carries a status for each update, and must fit in gRPC's trailers
-_INSTEAD: dict[tuple[str, str], Literal["insert", "modify"]] = {
+DEVICE_ID = 1  # p4runtime-shell's default; one id is enough, as every switch has its own server
+_BATCH = 500  # updates per write: a refusal has a status for each, and must fit in gRPC's trailers
+_RETRY_AS: dict[tuple[str, str], Literal["insert", "modify"]] = {
     ("insert", "ALREADY_EXISTS"): "modify",
     ("modify", "NOT_FOUND"): "insert",
 }
-_OPTIONS = (
+_CHANNEL_OPTIONS = (
     ("grpc.enable_http_proxy", 0),
     ("grpc.max_metadata_size", 1 << 20),
     ("grpc.max_receive_message_length", -1),
@@ -33,7 +34,7 @@ _OPTIONS = (
 
 
 class Config:
-    """A program as P4Runtime takes it. Switches share one, and the messages for entries that recur."""
+    """A P4 program in P4Runtime's form. All switches share one, and so share its cache of encoded updates."""
 
     def __init__(self, p4info: str, device_config: bytes) -> None:
         self.codec = Codec.from_text(p4info)
@@ -44,33 +45,37 @@ class Config:
 
 
 class Client:
-    """Calls are served in order. A refused update is a WriteError; a lost switch, a grpc.RpcError."""
+    """Requests run in the order of the calls. A refused update raises WriteError, and a lost connection
+    raises grpc.RpcError.
+    """
 
     def __init__(self, address: str, config: Config, on_packet: Callable[[int, bytes], None]) -> None:
-        self.election_id = 1  # the lowest that wins, so that any other client can take over
+        self.election_id = 1  # the lowest valid id, so that any other client can take over
         self.has_visitor = False  # another client is primary
-        self._visited = False  # so its tables may differ from what this client wrote
+        self._had_visitor = False  # another client was primary once, and may have changed the tables
         self._address, self._config, self._on_packet = address, config, on_packet
         self._codec = config.codec
-        self._channel = grpc.aio.insecure_channel(f"ipv4:{address}", _OPTIONS)
+        self._channel = grpc.aio.insecure_channel(f"ipv4:{address}", _CHANNEL_OPTIONS)
         self._stub = p4r_grpc.P4RuntimeStub(self._channel)
         self._primary = asyncio.Event()
-        self._turn = asyncio.Lock()
+        self._request_lock = asyncio.Lock()
         self._outbox: asyncio.Queue[p4r.StreamMessageRequest] = asyncio.Queue()
 
     async def serve(self) -> None:
-        """Bid for mastership, and carry packets both ways. It returns if the switch hangs up."""
+        """Ask to be the primary controller, then carry packet-ins and packet-outs until the switch
+        disconnects.
+        """
         stream = self._stub.StreamChannel(wait_for_ready=True)
-        await stream.write(self._bid())
+        await stream.write(self._arbitration_request())
         writing = asyncio.Lock()
         sender = asyncio.create_task(self._send_packets(stream, writing))
         try:
             while (message := await stream.read()) is not grpc.aio.EOF:
                 if message.HasField("packet"):
-                    self._take_packet(message.packet)
-                elif message.HasField("arbitration") and self._must_bid(message.arbitration):
+                    self._on_packet_in(message.packet)
+                elif message.HasField("arbitration") and self._handle_arbitration(message.arbitration):
                     async with writing:
-                        await stream.write(self._bid())
+                        await stream.write(self._arbitration_request())
         finally:
             sender.cancel()
             await asyncio.gather(sender, return_exceptions=True)
@@ -86,7 +91,7 @@ class Client:
         self._outbox.put_nowait(message)
 
     async def set_pipeline(self) -> None:
-        async with self._turn:
+        async with self._request_lock:
             await self._primary.wait()
             request = p4r.SetForwardingPipelineConfigRequest(
                 device_id=DEVICE_ID,
@@ -97,25 +102,25 @@ class Client:
             await self._stub.SetForwardingPipelineConfig(request)
 
     async def write(self, updates: Sequence[Update]) -> None:
-        async with self._turn:
+        async with self._request_lock:
             for start in range(0, len(updates), _BATCH):
                 await self._write(updates[start : start + _BATCH])
 
     async def read(self, tables: Iterable[str]) -> list[Entry]:
-        async with self._turn:
+        async with self._request_lock:
             return await self._read_tables(tables)
 
     async def read_replication(self) -> list[Replication]:
-        every = p4r.Entity()
-        every.packet_replication_engine_entry.multicast_group_entry.SetInParent()
-        async with self._turn:
-            found = map(self._codec.decode, await self._read([every]))
+        all_groups = p4r.Entity()
+        all_groups.packet_replication_engine_entry.multicast_group_entry.SetInParent()
+        async with self._request_lock:
+            found = map(self._codec.decode, await self._read([all_groups]))
         return [group for group in found if isinstance(group, Replication)]
 
     async def read_counters(self) -> dict[str, int]:
         names = {counter.preamble.id: counter.preamble.name for counter in self._codec.p4info.counters}
         totals = Counter(dict.fromkeys(names.values(), 0))
-        async with self._turn:
+        async with self._request_lock:
             for found in await self._read(
                 [p4r.Entity(counter_entry=p4r.CounterEntry(counter_id=id_)) for id_ in names]
             ):
@@ -129,29 +134,33 @@ class Client:
             async with writing:
                 await stream.write(message)
 
-    def _take_packet(self, packet: p4r.PacketIn) -> None:
+    def _on_packet_in(self, packet: p4r.PacketIn) -> None:
         for metadata in packet.metadata:
             if metadata.metadata_id == self._config.in_port.id:
                 self._on_packet(int.from_bytes(metadata.value), packet.payload)
 
-    def _bid(self) -> p4r.StreamMessageRequest:
-        bid = p4r.MasterArbitrationUpdate(device_id=DEVICE_ID, election_id=U128.encode(self.election_id))
-        return p4r.StreamMessageRequest(arbitration=bid)
+    def _arbitration_request(self) -> p4r.StreamMessageRequest:
+        update = p4r.MasterArbitrationUpdate(device_id=DEVICE_ID, election_id=U128.encode(self.election_id))
+        return p4r.StreamMessageRequest(arbitration=update)
 
-    def _must_bid(self, news: p4r.MasterArbitrationUpdate) -> bool:
-        """When a visitor leaves, BMv2 promotes the next client. The specification has it bid as high."""
-        self.has_visitor = news.status.code != rpc_code.OK
+    def _handle_arbitration(self, update: p4r.MasterArbitrationUpdate) -> bool:
+        """Record whether this client is primary. Return True if it must ask to become primary again.
+
+        When the primary leaves, BMv2 promotes the next client by itself. A switch that follows the
+        specification waits for that client to send an election id as high as the old primary's.
+        """
+        self.has_visitor = update.status.code != rpc_code.OK
         if self.has_visitor:
-            self._visited = True
+            self._had_visitor = True
             self._primary.clear()
         else:
             self._primary.set()
-        if news.status.code != rpc_code.NOT_FOUND:
+        if update.status.code != rpc_code.NOT_FOUND:
             return False
-        self.election_id = max(self.election_id, U128.decode(news.election_id))
+        self.election_id = max(self.election_id, U128.decode(update.election_id))
         return True
 
-    async def _write(self, updates: Sequence[Update], mending: bool = False) -> None:
+    async def _write(self, updates: Sequence[Update], is_retry: bool = False) -> None:
         request = p4r.WriteRequest(device_id=DEVICE_ID)
         for update in updates:
             try:
@@ -166,21 +175,21 @@ class Client:
                 return
             except grpc.aio.AioRpcError as error:
                 if error.code() == grpc.StatusCode.PERMISSION_DENIED:
-                    await asyncio.sleep(0.01)  # the news of a visitor is still on its way
+                    await asyncio.sleep(0.01)  # another client is primary, and the switch has yet to tell us
                     continue
                 faults = P4RpcStatus.from_rpc_error(error).details
                 if not faults:
                     raise
-            if self._visited and not mending:
+            if self._had_visitor and not is_retry:
                 refused = [(updates[place], fault.canonical_code.name) for place, fault in faults.items()]
-                if again := _mended(refused):
-                    await self._write(again, mending=True)
+                if retries := _corrected(refused):
+                    await self._write(retries, is_retry=True)
                 return
             place, fault = min(faults.items())
-            raise await self._explain(updates[place], fault.canonical_code.name, fault.message)
+            raise await self._describe_refusal(updates[place], fault.canonical_code.name, fault.message)
 
-    async def _explain(self, update: Update, code: str, message: str) -> WriteError:
-        """BMv2 gives a full table no status of its own, so its entries are counted."""
+    async def _describe_refusal(self, update: Update, code: str, message: str) -> WriteError:
+        """The error for a refused update. BMv2 has no status for a full table, so its entries are counted."""
         if update.kind == "insert" and code in ("UNKNOWN", "RESOURCE_EXHAUSTED"):
             if isinstance(update.entity, Replication):
                 return _refused(update, code, f"{message} (its replication tables may be full)")
@@ -203,10 +212,10 @@ class Client:
         return [entity async for reply in replies for entity in reply.entities]
 
 
-def _mended(refused: Iterable[tuple[Update, str]]) -> list[Update]:
-    """The updates that reach the same end on tables that a visitor has changed."""
+def _corrected(refused: Iterable[tuple[Update, str]]) -> list[Update]:
+    """The updates that give the intended result on tables that another client has changed."""
     return [
-        update._replace(kind=_INSTEAD.get((update.kind, code), update.kind))
+        update._replace(kind=_RETRY_AS.get((update.kind, code), update.kind))
         for update, code in refused
         if (update.kind, code) != ("delete", "NOT_FOUND")
     ]

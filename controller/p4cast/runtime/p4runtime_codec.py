@@ -1,6 +1,7 @@
-"""Entities and packets as P4Runtime messages, in both directions. A client and a server share this.
+"""Converts entities and packets to and from P4Runtime messages, for the client and for the served switch.
 
-What does not fit the P4Info is a WriteError with the status that the P4Runtime specification gives it.
+A value that does not fit the P4Info raises WriteError, with the status that the P4Runtime specification
+gives.
 """
 
 from collections.abc import Iterable, Mapping
@@ -41,7 +42,7 @@ class Field(NamedTuple):
     kind: str  # a key's match kind, as FieldMatch spells it
 
     def pack(self, value: int) -> bytes:
-        """The shortest string of bytes, which P4Runtime calls canonical."""
+        """The value in as few bytes as possible, which P4Runtime calls the canonical form."""
         return self._checked(value).to_bytes((value.bit_length() + 7) // 8 or 1)
 
     def unpack(self, data: bytes) -> int:
@@ -60,7 +61,9 @@ class Schema:
 
     def __init__(self, preamble: p4i.Preamble, fields: Iterable[Field], size: int = 0) -> None:
         self.id, self.name, self.size = preamble.id, preamble.name, size
-        self.fields: dict[str | int, Field] = {key: field for field in fields for key in field[:2]}
+        self.fields: dict[str | int, Field] = {}  # by id, and by name
+        for field in fields:
+            self.fields[field.id] = self.fields[field.name] = field
 
     def field(self, key: str | int) -> Field:
         return _find(self.fields, key, f'field in "{self.name}" called', "INVALID_ARGUMENT")
@@ -85,7 +88,7 @@ class Codec:
         return cls(text_format.Parse(text, p4i.P4Info(), allow_unknown_field=True))
 
     def table(self, key: str | int) -> Schema:
-        """By its id, its name, or any end of its name that is unique."""
+        """Find a table by its id, its full name, or any dotted suffix of its name that is unique."""
         return _find(self._tables, key, "table", "NOT_FOUND")
 
     def action(self, key: str | int) -> Schema:
@@ -124,7 +127,7 @@ class Codec:
             return self.decode_entry(message.table_entry)
         if not message.packet_replication_engine_entry.HasField("multicast_group_entry"):
             raise WriteError(
-                "UNIMPLEMENTED" if kind else "INVALID_ARGUMENT", f"cannot take this {kind or 'entity'}"
+                "UNIMPLEMENTED" if kind else "INVALID_ARGUMENT", f"this {kind or 'entity'} is not supported"
             )
         group = message.packet_replication_engine_entry.multicast_group_entry
         copies = [(int.from_bytes(copy.port) or copy.egress_port, copy.instance) for copy in group.replicas]
@@ -133,7 +136,7 @@ class Codec:
         return replication(group.multicast_group_id, copies)
 
     def decode_entry(self, row: p4r.TableEntry) -> Entry:
-        """An entry that names no action, as one to delete may, gets the action ""."""
+        """An entry without an action, such as one that is to be deleted, gets "" as its action."""
         table = self.table(row.table_id)
         match = _by_name(_decode_match(table.field(key.field_id), key) for key in row.match)
         if not row.action.HasField("action"):
@@ -156,6 +159,7 @@ def _key_field(key: p4i.MatchField) -> Field:
 
 
 def _index(schemas: Iterable[Schema]) -> dict[str | int, Schema]:
+    """Each table or action by its id, its full name, and every suffix of its name that is unique."""
     exact: dict[str | int, Schema] = {}
     endings: dict[str, list[Schema]] = {}
     for schema in schemas:

@@ -1,10 +1,10 @@
-"""From the entities that an agent wants to the writes that get there without a gap in delivery."""
+"""Turns the entities that an agent wants into writes, in an order that leaves no gap in delivery."""
 
 from collections.abc import Hashable, Iterable
 
 from p4cast.runtime.entities import Entity, Entry, Replication, Update
 
-# Nothing is referred to before it exists or after it has gone: an entry may name a new multicast group,
+# In this order, no entity refers to another that does not exist. An entry may name a new multicast group,
 # and a group's new replica may need a new egress entry.
 _ORDER = (
     ("insert", Replication),
@@ -17,17 +17,20 @@ _ORDER = (
 
 
 class Reconciler:
-    """What has been asked of one switch, under the keys by which its agent files it."""
+    """The entities installed on one switch, grouped by the key of the agent's `Install` effect."""
 
     def __init__(self) -> None:
-        self._held: dict[Hashable, dict[object, Entity]] = {}
+        self._installed: dict[Hashable, dict[object, Entity]] = {}
 
     def want(self, key: Hashable, entities: Iterable[Entity]) -> list[list[Update]]:
-        """The batches to write, each after the one before has landed. P4Runtime keeps no order within one."""
-        old = self._held.pop(key, {})
+        """Replace the entities under `key`, and return the batches of updates that do so.
+
+        Write each batch only after the one before has completed: P4Runtime keeps no order within a batch.
+        """
+        old = self._installed.pop(key, {})
         new = {entity.identity: entity for entity in entities}
         if new:
-            self._held[key] = new
+            self._installed[key] = new
         updates = [Update("delete", entity) for identity, entity in old.items() if identity not in new]
         for identity, entity in new.items():
             if identity not in old:
@@ -36,8 +39,11 @@ class Reconciler:
                 updates.append(Update("modify", entity))
         if not updates:
             return []
-        batches = ([u for u in updates if u.kind == kind and isinstance(u.entity, of)] for kind, of in _ORDER)
+        batches = (
+            [update for update in updates if update.kind == kind and isinstance(update.entity, entity_type)]
+            for kind, entity_type in _ORDER
+        )
         return [batch for batch in batches if batch]
 
     def entities(self) -> list[Entity]:
-        return [entity for held in self._held.values() for entity in held.values()]
+        return [entity for under_key in self._installed.values() for entity in under_key.values()]

@@ -23,7 +23,9 @@ def services() -> Any:
 
 
 class ThriftClient:
-    """Each call blocks, on a connection of its own. No such register is a KeyError; no answer, an OSError."""
+    """Each call blocks, and opens its own connection. An unknown register raises KeyError, and a switch that
+    does not answer raises OSError.
+    """
 
     def __init__(self, port: int) -> None:
         self.port = port

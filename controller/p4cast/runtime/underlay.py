@@ -8,7 +8,7 @@ from p4cast.topology.routes import Routes
 
 
 def next_hops(router: Router, timed: bool = False) -> Iterator[Entry]:
-    """With `timed`, every frame that leaves carries its times in its source MAC (include/timing.p4)."""
+    """A switch's `next_hop` entries. With `timed`, each frame leaves with its times in its source MAC."""
     for port in router.ports.values():
         unicast, multicast = ({"port": port.number, "multicast": bit} for bit in (0, 1))
         if timed:
@@ -20,8 +20,11 @@ def next_hops(router: Router, timed: bool = False) -> Iterator[Entry]:
 
 
 class RouteTables:
-    """Every switch's routes. Switches that reach a prefix by the same port number share one Entry, which is
-    what keeps a network of hundreds of switches small."""
+    """The route entries of every switch.
+
+    Switches that reach a prefix by the same port number share one Entry, which saves memory in large
+    networks.
+    """
 
     def __init__(self, network: Network) -> None:
         self._routers = list(network.routers.values())
@@ -37,12 +40,17 @@ class RouteTables:
                 yield from self._towards(target, number)
 
     def changes(self, router: Router, old: Routes, new: Routes) -> Iterator[Update]:
+        """The updates that take one switch from the `old` routes to the `new` ones."""
         for target, (before, after) in enumerate(
             zip(old.ports(router.name), new.ports(router.name), strict=True)
         ):
-            if before != after:
-                for route in self._towards(target, after or before):
-                    yield Update("delete" if not after else "modify" if before else "insert", route)
+            if before == after:
+                continue
+            if not after:  # port 0 stands for no route
+                yield from (Update("delete", route) for route in self._towards(target, before))
+            else:
+                for route in self._towards(target, after):
+                    yield Update("modify" if before else "insert", route)
 
     def _towards(self, target: int, port: int) -> tuple[Entry, Entry]:
         if (target, port) not in self._shared:
@@ -52,9 +60,14 @@ class RouteTables:
         return self._shared[target, port]
 
 
+def _prefix(address: int, length: int, width: int) -> Lpm:
+    host_bits = width - length
+    return Lpm(address >> host_bits << host_bits, length)
+
+
 def _routes(node: Node, ipv4_length: int, ipv6_length: int, port: int) -> tuple[Entry, Entry]:
-    ipv4 = Lpm(int(node.ipv4) & -1 << 32 - ipv4_length, ipv4_length)
-    ipv6 = Lpm(int(node.ipv6) & -1 << 128 - ipv6_length, ipv6_length)
+    ipv4 = _prefix(int(node.ipv4), ipv4_length, 32)
+    ipv6 = _prefix(int(node.ipv6), ipv6_length, 128)
     return (
         entry("ipv4_route", {"dst": ipv4}, "route_ipv4", port=port),
         entry("ipv6_route", {"dst": ipv6}, "route_ipv6", port=port),

@@ -1,4 +1,4 @@
-"""A scheme: a P4 program, the agents that control it, and how to read what they leave behind."""
+"""A scheme: a P4 program, the agents that control it, and how to read its messages and table entries."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence

@@ -8,7 +8,7 @@ from p4cast.runtime.entities import Entity, Entry, Replication, Update, WriteErr
 from p4cast.switch.compiler.passes import Pass
 from p4cast.switch.errors import Aborted
 from p4cast.switch.pipeline import Pipeline
-from p4cast.switch.schema import Row, Rule, TableSchema
+from p4cast.switch.schema import GROUP, MEMBER, Row, Rule, TableSchema
 from p4cast.switch.state import State
 
 MAX_PASSES = 10_000
@@ -20,7 +20,7 @@ class Process(Protocol):
 
 
 class Hit(NamedTuple):
-    """One look-up. The table and the action go by their shortest unique names."""
+    """One table look-up. The table and the action have their shortest unique names."""
 
     table: str
     entry: Entry | None  # None for a miss
@@ -29,7 +29,10 @@ class Hit(NamedTuple):
 
 
 class Switch:
-    """Timestamps and meters read `clock`, in microseconds, or without one a packet's `now_us`."""
+    """One switch that runs a pipeline.
+
+    Timestamps and meters read `clock`, in microseconds. Without a clock they read each packet's `now_us`.
+    """
 
     process: Process
     """Run a frame that arrived on a port; returns the (port, frame) pairs that leave."""
@@ -41,25 +44,24 @@ class Switch:
         self._tracer: _Runner | None = None
 
     def trace(self, port: int, frame: bytes, now_us: int = 0) -> tuple[Output, list[Hit]]:
-        """As `process`, with every look-up on the way."""
+        """Like `process`, but also return every table look-up that the packet made."""
         self._tracer = self._tracer or _Runner(self.pipeline, self.state, [])
         lookups = self._tracer.lookups
         assert lookups is not None
         lookups.clear()
         output = self._tracer.process(port, frame, now_us)
+        return output, [self._hit(*lookup) for lookup in lookups]
+
+    def _hit(self, control: str, schema: TableSchema, row: Row) -> Hit:
         program = self.pipeline.program
-        return output, [
-            Hit(
-                program.tables.alias(schema.name),
-                row[1].entry if row[1] else None,
-                program.actions.alias(schema.actions[row[0]].name) if row[0] >= 0 else "NoAction",
-                control,
-            )
-            for control, schema, row in lookups
-        ]
+        action_number, rule = row[:2]
+        action = "NoAction"
+        if action_number >= 0:
+            action = program.actions.alias(schema.actions[action_number].name)
+        return Hit(program.tables.alias(schema.name), rule.entry if rule else None, action, control)
 
     def apply(self, update: Update) -> None:
-        """Raises WriteError, and changes nothing, where P4Runtime refuses the update."""
+        """Write one update. If P4Runtime would refuse it, raise WriteError and change nothing."""
         kind, entity = update
         if kind not in ("insert", "modify", "delete"):
             raise WriteError("INVALID_ARGUMENT", f'an update is an insert, modify or delete, not "{kind}"')
@@ -73,13 +75,15 @@ class Switch:
         getattr(self.state.table(schema), kind)(rule)
 
     def load(self, entities: Iterable[Entity]) -> None:
-        """Insert many. An Entry object is checked and prepared once, however many switches are given it."""
+        """Insert many entities. Each Entry object is checked and prepared once, however many switches load
+        it.
+        """
         shared, state = self.pipeline.shared_rules, self.state
         inserts: dict[int, Callable[[Rule], None]] = {}
         for entity in entities:
             rule = shared.get(id(entity))
             if rule is None:
-                if isinstance(entity, Replication) or entity.action.startswith("$"):
+                if isinstance(entity, Replication) or entity.action in (MEMBER, GROUP):
                     self.apply(Update("insert", entity))
                     continue
                 rule = self.pipeline.share(entity)
@@ -94,7 +98,9 @@ class Switch:
         return list(self.state.groups.written.values())
 
     def counter(self, name: str) -> dict[int, tuple[int, int]]:
-        """Packets and bytes of the cells above zero. A direct counter's index is a place in `entries`."""
+        """(packets, bytes) by index, for the cells above zero. A direct counter's index is the entry's
+        position in `entries`.
+        """
         array = self.pipeline.program.counters[name]
         cells: Iterable[tuple[int, list[int] | None]]
         if array.table is None:
@@ -148,7 +154,8 @@ class _Runner:
         output = self._arrive(port, frame, now_us)
         passes = 0
         while pending:
-            if (passes := passes + 1) > MAX_PASSES:
+            passes += 1
+            if passes > MAX_PASSES:
                 raise Aborted(
                     f"a packet was resubmitted, recirculated or cloned more than {MAX_PASSES} times"
                 )

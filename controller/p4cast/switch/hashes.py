@@ -14,7 +14,8 @@ def pack_bits(parts: Iterable[tuple[int, int]]) -> bytes:
     for value, width in parts:
         total = total << width | value
         length += width
-    return (total << -length % 8).to_bytes((length + 7) // 8)
+    padding = -length % 8
+    return (total << padding).to_bytes((length + padding) // 8)
 
 
 def _csum16(data: bytes) -> int:
@@ -52,7 +53,7 @@ ALGORITHMS: dict[str, Algorithm] = {
     "cksum16": _csum16,
     "crc16": _crc16,
     "crc32": zlib.crc32,
-    # Only a Thrift call that this switch does not serve changes these two from their defaults.
+    # These two keep their default settings: this switch does not serve the Thrift call that changes them.
     "crc16_custom": _crc16,
     "crc32_custom": zlib.crc32,
     "crcCCITT": lambda data: binascii.crc_hqx(data, 0xFFFF),

@@ -17,7 +17,7 @@ _INT_FORMATS = {1: "B", 2: "H", 4: "I", 8: "Q"}
 
 
 def natural(value: Json, limit: int = MAX_WIDTH) -> int:
-    """A width, size or index from the JSON. Only what passed through here or `int` is written into code."""
+    """Check a width, size or index from the JSON. Only numbers checked here, or by `int`, enter the code."""
     if type(value) is not int or not 0 <= value <= limit:
         raise ValueError(f"{value!r} is not a whole number from 0 to {limit}")
     return value
@@ -30,6 +30,8 @@ def holds_bytes(width: int) -> bool:
 
 @dataclass(eq=False, slots=True)
 class Chunk:
+    """One variable of the generated code, which holds one or more neighbouring fields."""
+
     var: str
     width: int  # 0 for a varbit
     is_bytes: bool
@@ -45,6 +47,8 @@ class Chunk:
 
 @dataclass(eq=False, slots=True)
 class Field:
+    """A field of a header: `width` bits of a chunk, `shift` bits from the chunk's low end."""
+
     header: "Header"
     chunk: Chunk
     width: int
@@ -57,6 +61,7 @@ class Field:
 
     @property
     def is_whole(self) -> bool:
+        """Whether the field is the only one in its chunk."""
         return self.width == self.chunk.width
 
     @property
@@ -72,10 +77,11 @@ class Header:
     max_size: int
     fields: dict[str, Field] = field(default_factory=dict)
     chunks: list[Chunk] = field(default_factory=list)
-    rivals: list["Header"] = field(default_factory=list)  # the other members of its union
+    union_siblings: list["Header"] = field(default_factory=list)  # the other members of its union
 
     @property
     def valid(self) -> str:
+        """The variable that says whether the header is valid."""
         return f"v{self.number}"
 
     @property
@@ -85,7 +91,7 @@ class Header:
 
     @property
     def size(self) -> int:
-        """In bytes, without its varbit."""
+        """The header's size in bytes, without its varbit."""
         return sum(chunk.width for chunk in self.chunks) // 8
 
     @property
@@ -105,6 +111,8 @@ class Stack:
 
 
 class Layout:
+    """The variables of all the headers, unions and stacks of a program."""
+
     def __init__(self, program: Json) -> None:
         self._numbers = count()
         types = {each["name"]: each for each in program["header_types"]}
@@ -119,7 +127,7 @@ class Layout:
             members = [by_id[number] for number in each["header_ids"]]
             self.unions[each["name"]] = unions_by_id[each["id"]] = members
             for member in members:
-                member.rivals = [other for other in members if other is not member]
+                member.union_siblings = [other for other in members if other is not member]
 
         self.stacks = {
             each["name"]: Stack(self._variable(), [[by_id[number]] for number in each["header_ids"]], [])
@@ -163,13 +171,15 @@ class Layout:
             bool(instance["metadata"]),
             natural(kind.get("max_length") or 0),
         )
+        # The fields of the chunk that is being filled: name, width, and whether it is signed.
         run: list[tuple[str, int, bool]] = []
         for name, width, *flags in kind["fields"]:
-            if any(flags[1:]):
+            is_signed, is_saturating = any(flags[:1]), any(flags[1:])
+            if is_saturating:
                 raise Unsupported(f'saturating fields ("{header.name}.{name}")')
             if width == "*" and run:
                 raise Unsupported(f'a varbit that starts inside a byte ("{header.name}.{name}")')
-            run.append((name, 0 if width == "*" else natural(width), any(flags[:1])))
+            run.append((name, 0 if width == "*" else natural(width), is_signed))
             total = sum(bits for _, bits, _ in run)
             if width == "*" or header.is_metadata or (total and total % 8 == 0):
                 is_bytes = width == "*" or (not header.is_metadata and holds_bytes(total))

@@ -6,7 +6,7 @@ GREEN, YELLOW, RED = range(3)
 
 
 class Rates(NamedTuple):
-    """In the meter's unit, bytes or packets: a second for the rates."""
+    """Rates are per second. Rates and bursts count in the meter's unit, which is bytes or packets."""
 
     committed: int
     committed_burst: int
@@ -22,14 +22,16 @@ class Meter:
             (YELLOW, rates.committed, rates.committed_burst),
         ]
         self._tokens = {RED: rates.peak_burst, YELLOW: rates.committed_burst}
-        self._earned = {RED: 0, YELLOW: 0}
+        self._earned = {RED: 0, YELLOW: 0}  # the tokens added to each bucket since time 0
 
     def colour(self, now_us: int, cost: int) -> int:
+        """Refill both token buckets up to now, and take `cost` tokens for one packet."""
         for colour, rate, burst in self._buckets:
             earned = max(now_us * rate // 1_000_000, self._earned[colour])
             tokens = min(self._tokens[colour] + earned - self._earned[colour], burst)
             self._earned[colour] = earned
-            self._tokens[colour] = tokens if tokens < cost else tokens - cost
             if tokens < cost:
+                self._tokens[colour] = tokens
                 return colour
+            self._tokens[colour] = tokens - cost
         return GREEN

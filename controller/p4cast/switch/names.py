@@ -11,24 +11,24 @@ T = TypeVar("T")
 
 class Names(Generic[T]):
     def __init__(self, kind: str, items: Mapping[str, T], hidden: Container[str] = ()) -> None:
-        """Hidden names are found, but never suggested."""
+        """A name in `hidden` can be looked up, but is never suggested in a message."""
         self._kind = kind
         self._hidden = hidden
         self._items = dict(items)
-        self._holders: dict[str, list[str]] = {}
+        self._names_by_suffix: dict[str, list[str]] = {}
         for name in items:
             for suffix in _suffixes(name):
-                self._holders.setdefault(suffix, []).append(name)
+                self._names_by_suffix.setdefault(suffix, []).append(name)
         self._found = {
-            suffix: items[names[0]] for suffix, names in self._holders.items() if len(names) == 1
+            suffix: items[names[0]] for suffix, names in self._names_by_suffix.items() if len(names) == 1
         } | self._items
 
     def __getitem__(self, name: str) -> T:
         try:
             return self._found[name]
         except KeyError:
-            if name in self._holders:
-                cause = f'{self._kind} "{name}" could be {" or ".join(self._holders[name])}'
+            if name in self._names_by_suffix:
+                cause = f'{self._kind} "{name}" could be {" or ".join(self._names_by_suffix[name])}'
             else:
                 known = (self.alias(each) for each in self._items if each not in self._hidden)
                 cause = f'no {self._kind} "{name}"{suggestion(name, known)}'
@@ -42,7 +42,9 @@ class Names(Generic[T]):
 
     def alias(self, name: str) -> str:
         """The shortest name that means only this object."""
-        return next((suffix for suffix in _suffixes(name) if self._holders.get(suffix) == [name]), name)
+        return next(
+            (suffix for suffix in _suffixes(name) if self._names_by_suffix.get(suffix) == [name]), name
+        )
 
 
 def _suffixes(name: str) -> list[str]:

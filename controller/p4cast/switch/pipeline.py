@@ -20,7 +20,8 @@ class Pipeline:
     def __init__(self, program: ProgramIndex) -> None:
         self.program = program
         self._compiled: dict[tuple[Pass, bool, bool], Compiled] = {}
-        # By the id of the entry, which the rule keeps alive. Hashing an entry costs more than inserting it.
+        # The key is id(entry), because hashing an entry takes longer than inserting it.
+        # The rule refers to its entry, so that id cannot be reused.
         self.shared_rules: dict[int, Rule] = {}
 
     @staticmethod
@@ -31,20 +32,20 @@ class Pipeline:
         With P4Info's text, a switch also refuses an entry that mistakes an optional key for a ternary one or
         the reverse, or that names a @defaultonly action.
         """
-        with _reading():
+        with _as_input_errors():
             pipeline = Pipeline(ProgramIndex(json.loads(text), table_limits(p4info)))
         pipeline.compiled(Pass.ARRIVAL, clocked=clocked)
         return pipeline
 
     @property
     def source(self) -> str:
-        """The Python that a packet runs through."""
+        """The generated Python code that processes an arriving packet."""
         return self.compiled(Pass.ARRIVAL).source
 
     def compiled(self, kind: Pass, *, clocked: bool = False, traced: bool = False) -> Compiled:
         key = kind, clocked, traced
         if key not in self._compiled:
-            with _reading():
+            with _as_input_errors():
                 self._compiled[key] = compile_pass(self.program, kind, clocked=clocked, traced=traced)
         return self._compiled[key]
 
@@ -57,7 +58,8 @@ class Pipeline:
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def _as_input_errors() -> Iterator[None]:
+    """Report any exception from reading or compiling the JSON as a fault in that JSON."""
     try:
         yield
     except (RecursionError, SyntaxError, MemoryError) as error:

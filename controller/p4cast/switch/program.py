@@ -1,4 +1,4 @@
-"""BMv2's JSON, indexed."""
+"""BMv2's JSON, with its tables, actions and arrays indexed by name."""
 
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ class Array(NamedTuple):
 
 
 class ProgramIndex:
+    """The parts of one compiled P4 program. A construct that the switch lacks raises Unsupported."""
+
     def __init__(self, json: Json, limits: dict[str, Limits]) -> None:
         self.json = json
         for each in json.get("extern_instances", ()):

@@ -7,7 +7,7 @@ INSTANCES = 1 << 16
 
 
 class Groups:
-    """Numbered sets of replicas. `copies` is what the compiled code reads."""
+    """Multicast groups or clone sessions, by id. The generated code reads `copies`."""
 
     __slots__ = ("_kind", "copies", "written")
 
@@ -37,9 +37,10 @@ class Groups:
 
 
 def _in_order(replicas: frozenset[Replica], before: tuple[Replica, ...]) -> tuple[Replica, ...]:
-    """BMv2 goes through one node an instance, and a node's ports upwards.
+    """The replicas in the order in which BMv2 makes its copies.
 
-    A change leaves the nodes that stay in their places. New nodes follow, the last named first.
+    BMv2 keeps one node for each instance number, and goes through a node's ports from the lowest. When a
+    group changes, the nodes that remain keep their places. New nodes follow, in reverse order.
     """
     ordered = sorted(replicas)
     named = dict.fromkeys(instance for _, instance in ordered)

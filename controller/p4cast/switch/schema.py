@@ -26,7 +26,10 @@ An argument whose width a header would keep as bytes comes twice, as an int and 
 
 
 class Shape(NamedTuple):
-    """What entries share when one dict look-up can try them all. Keys are joined into one int."""
+    """The rank, mask and ranges of an entry. One dict look-up tries all entries of the same shape.
+
+    A table's keys are joined into one int, to which the mask applies.
+    """
 
     rank: int  # the highest wins
     mask: int
@@ -34,6 +37,8 @@ class Shape(NamedTuple):
 
 
 class Rule:
+    """An entry that has been checked and prepared for look-ups. `value` is its keys joined into one int."""
+
     __slots__ = ("entry", "row", "shape", "table", "value")
     entry: Entry
     row: Row
@@ -54,8 +59,8 @@ class Key:
 @dataclass(frozen=True, slots=True)
 class Action:
     name: str
-    number: int  # within its table
-    params: dict[str, int]  # widths
+    number: int  # its position among its table's actions
+    params: dict[str, int]  # each parameter's width
     primitives: Json
 
     def row(self, rule: Rule | None, arguments: Sequence[int]) -> Row:
@@ -66,6 +71,8 @@ class Action:
 
 
 class TableSchema:
+    """The keys, actions and default of one table, as the program declares them."""
+
     def __init__(
         self, number: int, table: Json, actions: dict[int, Json], layout: Layout, limits: Limits | None
     ) -> None:
@@ -103,7 +110,7 @@ class TableSchema:
         return action.name, tuple(sorted(zip(action.params, self.default_arguments, strict=True)))
 
     def prepare(self, entry: Entry, *, key_only: bool = False) -> Rule:
-        """Check an entry as BMv2's P4Runtime server does."""
+        """Check an entry as BMv2's P4Runtime server does, and turn it into a Rule."""
         if not self.keys:
             raise self.refusal("it has no key, so it holds no entries")
         if self.needs_priority and not (
@@ -141,7 +148,7 @@ class TableSchema:
         return action.row(rule, [int(given[name]) for name in action.params])
 
     def allows(self, action: Action) -> bool:
-        """Whether an entry, and not only the default, may have the action."""
+        """Whether an entry may have the action. A @defaultonly action may only be the default."""
         return not (self._limits and action.name in self._limits.default_only)
 
     def kind_of(self, key: Key) -> str:
@@ -180,7 +187,7 @@ class TableSchema:
                 self._check_width(key.name, value, width)
                 if not 0 < length <= width:
                     fault = f"needs a prefix length from 1 to {width} (leave the key out to match anything)"
-                elif value % (1 << width - length):
+                elif value % (1 << (width - length)):
                     fault = "has bits set beyond its prefix"
             case "ternary", Ternary(value, mask):
                 self._check_width(key.name, value, width)
@@ -211,7 +218,7 @@ class TableSchema:
                 ranges.append((key.shift, key.mask, match.low, match.high))
                 continue
             if isinstance(match, Lpm):
-                value, mask = match.value, full ^ full >> match.length
+                value, mask = match.value, full ^ (full >> match.length)
                 rank = rank if self.needs_priority else match.length
             else:
                 value, mask = (match.value, match.mask) if isinstance(match, Ternary) else (match, full)

@@ -177,12 +177,13 @@ def _frame(digits: str) -> bytes:
 
 
 def _rate(text: str) -> tuple[int, int]:
-    """BMv2's RATE:BURST, whose rate is a microsecond's."""
+    """Read BMv2's RATE:BURST. Its rate is per microsecond, and the result's is per second."""
     rate, _, burst = text.partition(":")
     return round(min(float(rate), 1e12) * 1e6), _number(burst)
 
 
 def _call(words: list[str]) -> tuple[list[str], Call]:
+    """Split the words of a command into those before the action, and the action with its parameters."""
     found = _CALL.fullmatch(re.sub(r"\s*:\s*", ":", " ".join(words)).replace('"', ""))
     if not found:
         raise ValueError("it must end in an action, such as forward(port:1)")
@@ -194,16 +195,22 @@ def _call(words: list[str]) -> tuple[list[str], Call]:
 
 
 def _match(key: Key, text: str) -> Match:
-    """A * is a digit that may be anything. Digits left off in front are left out of the mask too."""
+    """Read the value of a key. A * is a digit that matches anything, and so do leading digits that are left
+    out.
+    """
     width = key.field.width
     text, _, length = text.partition("/")
     value = _number(text.replace("*", "0"))
-    if key.kind in ("exact", "range"):
-        return _number(text) if key.kind == "exact" else Range(_number(text), _number(text))
+    if key.kind == "exact":
+        return _number(text)
+    if key.kind == "range":
+        return Range(_number(text), _number(text))
     bits, digits = _DIGIT_BITS.get(text[:2].lower()), text[2:]
     if key.kind == "lpm":
-        prefix = _number(length) if length else bits * len(digits.replace("*", "")) if bits else width
-        return Lpm(value & -1 << max(width - prefix, 0), prefix)
+        bits_given = bits * len(digits.replace("*", "")) if bits else width
+        prefix = _number(length) if length else bits_given
+        ignored_bits = max(width - prefix, 0)
+        return Lpm(value >> ignored_bits << ignored_bits, prefix)
     if not bits:
         return value
     mask = int("".join(("0" if digit == "*" else "1") * bits for digit in digits), 2)

@@ -17,7 +17,9 @@ def new_cell() -> list[int]:
 
 
 class Table:
-    """The compiled code asks `cache` first, so a flow's later packets cost one look-up in any table."""
+    """One table's entries. The generated code looks in `cache` first, so after a flow's first packet any
+    table takes one dict look-up.
+    """
 
     __slots__ = ("_order", "_rules", "cache", "counters", "default", "meters", "schema", "size")
 
@@ -46,8 +48,10 @@ class Table:
         row = self.default
         for (_, mask, ranges), rules in self._order:
             rule = rules.get(joined & mask)
-            if rule and (
-                not ranges or all(low <= joined >> shift & bits <= high for shift, bits, low, high in ranges)
+            if rule is None:
+                continue
+            if not ranges or all(
+                low <= (joined >> shift) & bits <= high for shift, bits, low, high in ranges
             ):
                 row = rule.row
                 break
@@ -116,7 +120,9 @@ class Table:
 
 
 class Profile:
-    """An action profile or selector: numbered actions, and groups of them from which a hash picks one."""
+    """An action profile or selector: its members (numbered actions), and its groups of members, from which a
+    hash picks one.
+    """
 
     def __init__(self, name: str, tables: list[Table]) -> None:
         self.name = name
@@ -126,7 +132,7 @@ class Profile:
 
     def set_member(self, number: int, call: Call) -> None:
         for table in self._tables:
-            table.schema.row(None, *call)
+            table.schema.row(None, *call)  # raises WriteError if the table does not accept the action
         self.members[number] = call
 
     def set_group(self, number: int, members: list[int]) -> None:
@@ -137,11 +143,14 @@ class Profile:
 
     def remove(self, kind: str, number: int) -> None:
         self.require(kind, number)
-        call = (kind, (("id", number),))
-        used = any(rule.entry[2:4] == call for table in self._tables for rule in table)
+        entries = (rule.entry for table in self._tables for rule in table)
+        used = any(entry.action == kind and entry.param("id") == number for entry in entries)
         if used or (kind == MEMBER and any(number in group for group in self.groups.values())):
             raise WriteError("FAILED_PRECONDITION", f"{self.name}: {kind[1:]} {number} is in use")
-        del (self.members if kind == MEMBER else self.groups)[number]
+        if kind == MEMBER:
+            del self.members[number]
+        else:
+            del self.groups[number]
 
     def require(self, kind: str, number: int) -> None:
         if number not in (self.members if kind == MEMBER else self.groups):

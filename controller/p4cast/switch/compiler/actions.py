@@ -16,10 +16,12 @@ _JUMPS = ("_jump", "_jump_if_zero")
 
 
 def count(cell: str) -> list[Statement]:
+    """The statements that add this packet to a counter's cell."""
     return [Set("cell", cell), Do("cell[0] += 1"), Do("cell[1] += received")]
 
 
 def meter_cost(array: Array) -> str:
+    """The code for how many tokens this packet takes from a meter."""
     return "received" if array.json["type"] == "bytes" else "1"
 
 
@@ -57,14 +59,14 @@ class Primitives(Expressions):
         return [
             Set("step", "0"),
             Set("turns", "0"),
-            Loop([*steps, *self.unit.count_turn("turns", "an action")]),
+            Loop([*steps, *self.unit.count_iteration("turns", "an action")]),
         ]
 
     def primitive(self, primitive: Json) -> Block:
         name, parameters = primitive["op"], primitive["parameters"]
         self.unit.used.add(name)
-        for family in (self._assignment, self._header_operation, self._extern, self._packet_operation):
-            if (block := family(name, parameters)) is not None:
+        for compile_kind in (self._assignment, self._header_operation, self._extern, self._packet_operation):
+            if (block := compile_kind(name, parameters)) is not None:
                 return block
         raise Unsupported(f'the primitive "{name}"')
 
@@ -92,7 +94,7 @@ class Primitives(Expressions):
 
         def copy_all(targets: Sequence[Header], sources: Sequence[Header]) -> list[Statement]:
             pairs = zip(targets, sources, strict=True)
-            return [statement for to, of in pairs for statement in headers.copy(unit, to, of)]
+            return [statement for to, origin in pairs for statement in headers.copy(unit, to, origin)]
 
         match name, parameters:
             case "add_header", [header]:
@@ -101,16 +103,17 @@ class Primitives(Expressions):
                 return self.header(header).run(unit, headers.remove)
             case "assign_header" | "copy_header", [target, source]:
                 return self.header(target).run(
-                    unit, lambda to: self.header(source).run(unit, lambda of: headers.copy(unit, to, of))
+                    unit,
+                    lambda to: self.header(source).run(unit, lambda origin: headers.copy(unit, to, origin)),
                 )
             case "assign_union", [target, source]:
                 return self.union(target).run(
-                    unit, lambda to: self.union(source).run(unit, lambda of: copy_all(to, of))
+                    unit, lambda to: self.union(source).run(unit, lambda origin: copy_all(to, origin))
                 )
             case "assign_header_stack" | "assign_union_stack", [target, source]:
-                to, of = self.stack(target), self.stack(source)
-                flat = ([header for each in stack.elements for header in each] for stack in (to, of))
-                return [Set(to.next, of.next), *copy_all(*flat)]
+                to, origin = self.stack(target), self.stack(source)
+                flat = ([header for each in stack.elements for header in each] for stack in (to, origin))
+                return [Set(to.next, origin.next), *copy_all(*flat)]
             case "push" | "pop", [stack, amount]:
                 places = natural(self.value(amount).const)
                 return headers.shift(unit, self.stack(stack), places, push=name == "push") if places else []
@@ -202,10 +205,11 @@ class Primitives(Expressions):
         return array, cells, natural(array.json["bitwidth"])
 
     def _indexed(self, array: Array, node: Json, use: Callable[[str], Block]) -> Block:
-        """An index outside the array does nothing."""
+        """The code that uses one cell of an array. An index outside the array does nothing."""
         index = truncated(self.value(node), 32)
         assert index.bits is not None
-        if (1 << index.bits if index.const is None else index.const + 1) <= array.size:
+        highest = (1 << index.bits) - 1 if index.const is None else index.const
+        if highest < array.size:
             return use(index.code)
         return [Set("index", index.code), If(f"index < {array.size}", use("index"))]
 

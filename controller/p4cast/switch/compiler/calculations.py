@@ -70,7 +70,7 @@ def _parts(unit: Unit, inputs: Json) -> list[_Part]:
             case "field":
                 field = unit.layout.field(each["value"])
                 last = parts[-1] if parts else None
-                # Neighbours in a chunk are read as one.
+                # Fields that are next to each other in one chunk are read together.
                 if (
                     isinstance(last, Field)
                     and last.chunk is field.chunk

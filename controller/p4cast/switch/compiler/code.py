@@ -1,4 +1,4 @@
-"""Statements of the generated Python, the removal of those whose results nobody reads, and their text."""
+"""The statements of the generated Python: building them, removing dead assignments, and printing them."""
 
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -15,10 +15,13 @@ class Set(NamedTuple):
 
     targets: str
     value: str
-    guarded: bool = False  # it runs only once what it reads was assigned, so that needs no initial value
+    # True if the statement runs only after its inputs were assigned, so they need no initial values.
+    guarded: bool = False
 
 
 class Do(NamedTuple):
+    """A statement with side effects, which is never removed."""
+
     text: str
 
 
@@ -54,7 +57,9 @@ def tuple_of(items: Sequence[str]) -> str:
 
 @lru_cache(maxsize=1 << 14)
 def _names(text: str, guarded: bool = False) -> frozenset[str]:
-    """The variables in some code. `!name` beside a name says that it needs an initial value."""
+    """The variables in some code. Unless `guarded`, each is listed again as `!name`, which means that it
+    needs an initial value.
+    """
     names = _NAME.findall(text)
     return frozenset(names if guarded else [*names, *(f"!{name}" for name in names)])
 
@@ -65,7 +70,11 @@ def prune(
     at_break: AbstractSet[str] = _NOTHING,
     at_continue: AbstractSet[str] = _NOTHING,
 ) -> tuple[list[Statement], set[str]]:
-    """Drop assignments that nothing reads. Also returns the variables that are read before being set."""
+    """Remove the assignments that nothing reads, by a backward liveness analysis.
+
+    `after`, `at_break` and `at_continue` are the variables that are live at those points. Returns the
+    remaining statements, and the variables that are read before they are set.
+    """
     kept: list[Statement] = []
     live = set(after)
     for statement in reversed(block):
@@ -107,6 +116,7 @@ def prune(
 
 
 def assigned(block: Block) -> set[str]:
+    """The variables that a block may assign."""
     names: set[str] = set()
     for statement in block:
         if isinstance(statement, Set):
@@ -151,7 +161,7 @@ def first_of(cases: Sequence[tuple[str, Block]], otherwise: Block = ()) -> Block
 
 
 def by_number(variable: str, blocks: Sequence[Block], first: int = 0) -> Block:
-    """Run the block that a variable numbers, found by halving."""
+    """Run the block whose index is in `variable`. The generated `if`s find it by binary search."""
     if len(blocks) == 1:
         return blocks[0]
     half = len(blocks) // 2
@@ -164,31 +174,36 @@ def structure(
     successors: Mapping[Node, Sequence[Node | None]],
     emit: Callable[[Node, Callable[[Node | None], Block]], Block],
 ) -> list[Statement]:
-    """Nest a graph of branches that ends at None.
+    """Turn a control-flow graph into nested `if` statements. The node None is the graph's end.
 
-    `emit` gives a node's code, with the help of a function for the code from a successor to where all meet.
+    `emit(node, branch)` returns a node's code. It calls `branch(successor)` for the code from that successor
+    up to the point where the node's branches meet again.
     """
     try:
         order = {node: place for place, node in enumerate(TopologicalSorter(successors).static_order())}
     except CycleError:
         raise Unsupported("a loop through the tables of a control") from None
-    joins: dict[Node | None, Node | None] = {}
+    joins: dict[Node | None, Node | None] = {}  # for each node, where its branches meet again
 
-    def meet(one: Node | None, other: Node | None) -> Node | None:
+    def first_common(one: Node | None, other: Node | None) -> Node | None:
         while one != other:
-            one, other = (joins[one], other) if order[one] > order[other] else (one, joins[other])
+            if order[one] > order[other]:
+                one = joins[one]
+            else:
+                other = joins[other]
         return one
 
     for node in order:
         if node is not None:
-            joins[node] = reduce(meet, successors[node])
+            joins[node] = reduce(first_common, successors[node])
     budget = 1000 + 50 * len(order)
 
     def walk(node: Node | None, stop: Node | None) -> list[Statement]:
         nonlocal budget
         block: list[Statement] = []
         while node != stop and node is not None:
-            if (budget := budget - 1) < 0:
+            budget -= 1
+            if budget < 0:
                 raise Unsupported("control flow whose branches do not nest")
             join = joins[node]
             block += emit(node, lambda successor, join=join: walk(successor, join))  # type: ignore[misc]

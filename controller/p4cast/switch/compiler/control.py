@@ -56,9 +56,11 @@ class Control:
         by_hit = _branches_on_hit(table)
         if _is_fixed(table):
             action = table.actions[table.default[0]]
-            # p4c wraps each run of plain statements in a table of its own, which nobody wants traced.
+            # p4c wraps each run of plain statements in a table of its own, which a trace leaves out.
             note = (
-                [] if table.name.startswith("tbl_") else self._note(table, self._unit.constant(table.default))
+                []
+                if table.name.startswith("tbl_")
+                else self._record_lookup(table, self._unit.constant(table.default))
             )
             body = self._action(action, [number(each) for each in table.default_arguments])
             return [*note, *body, *branch(_successors(table)[0])]
@@ -66,12 +68,12 @@ class Control:
         blocks: list[Block] = []
         if table.default[0] < 0 or table.profile is not None:
             blocks.append([] if by_hit else branch(table.json.get("base_default_next")))
-        first = -len(blocks)
+        first = -1 if blocks else 0  # the action number -1 stands for no action
         for action in table.actions:
             loads, arguments = _arguments(action)
             after = [] if by_hit else branch(following.get(action.name))
             blocks.append([*loads, *self._action(action, arguments), *after])
-        block = [*self._lookup(table), *self._note(table, "row")]
+        block = [*self._lookup(table), *self._record_lookup(table, "row")]
         block += [Set("action", "row[0]"), *by_number("action", blocks, first)]
         if by_hit:
             block.append(If("row[1]", branch(following.get("__HIT__")), branch(following.get("__MISS__"))))
@@ -107,7 +109,7 @@ class Control:
             return code
         return f"({code} if {field.header.valid} else 0)"
 
-    def _note(self, table: TableSchema, row: str) -> Block:
+    def _record_lookup(self, table: TableSchema, row: str) -> Block:
         unit = self._unit
         if not unit.traced:
             return []
@@ -122,6 +124,7 @@ class Control:
 
 
 def _is_fixed(table: TableSchema) -> bool:
+    """Whether the table always runs the same action: it has no key, and its default is const."""
     return not table.keys and table.default_is_const
 
 
@@ -140,6 +143,7 @@ def _successors(table: TableSchema) -> list[str | None]:
 
 
 def _arguments(action: Action) -> tuple[list[Set], list[Value]]:
+    """The statements that load an action's arguments from the row, and the arguments as values."""
     loads: list[Set] = []
     values = []
     for position, width in enumerate(action.params.values()):

@@ -1,4 +1,6 @@
-"""BMv2's expressions. Its arithmetic has no width, like Python's: p4c writes out every truncation."""
+"""BMv2's expressions as Python code. Arithmetic has no fixed width in either: p4c writes out every
+truncation.
+"""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -30,7 +32,9 @@ _UNIONS = ("header_union", "dereference_union_stack")
 
 @dataclass(frozen=True)
 class Choice(Generic[T]):
-    """A header, union or field; in a stack, which one may be known only when the packet runs."""
+    """A header, union or field. Inside a stack, `index` is the code that picks one of `options` when a packet
+    runs.
+    """
 
     options: Sequence[T]
     index: str = ""
@@ -64,92 +68,96 @@ class Expressions:
         self._arguments = arguments
 
     def value(self, node: Json) -> Value:
-        kind, it = unwrap(node)
+        kind, content = unwrap(node)
         if kind in _ARITHMETIC:
-            return _arithmetic(kind, self.value(it["left"]), self.value(it["right"]))
+            return _arithmetic(kind, self.value(content["left"]), self.value(content["right"]))
         if kind in _COMPARISONS:
-            return boolean(self._compare(_COMPARISONS[kind], it["left"], it["right"]))
+            return boolean(self._compare(_COMPARISONS[kind], content["left"], content["right"]))
         match kind:
             case "hexstr":
-                return number(int(it, 16))
+                return number(int(content, 16))
             case "bool":
-                return number(1 if it else 0)
+                return number(1 if content else 0)
             case "runtime_data" | "local":
-                return self._arguments[natural(it)]
+                return self._arguments[natural(content)]
             case "field" | "stack_field" | "union_stack_field" | "access_field":
                 fields = self.field(node)
                 return read(fields.options[0], fields.select(lambda field: field.chunk.var))
             case "lookahead":
-                start, width = natural(it[0]), natural(it[1])
+                start, width = natural(content[0]), natural(content[1])
                 size = (start % 8 + width + 7) // 8
                 spare = -(start + width) % 8
                 code = f"Peek(frame, at + {start // 8}, {size})"
                 return truncated(Value(f"({code} >> {spare})" if spare else code, 8 * size - spare), width)
             case "and" | "or":
-                left, right = self.value(it["left"]), self.value(it["right"])
+                left, right = self.value(content["left"]), self.value(content["right"])
                 first = left.truth[1:-1] if left.operator == kind else left.truth
                 return boolean(f"({first} {_LOGIC[kind]} {right.truth})")._replace(operator=kind)
             case "not":
-                return boolean(f"(not {self.value(it['right']).truth})")
+                return boolean(f"(not {self.value(content['right']).truth})")
             case "d2b" | "b2d":
-                value = self.value(it["right"])
+                value = self.value(content["right"])
                 return value if value.fits(1) else boolean(value.truth)
             case "~":
-                value = self.value(it["right"])
+                value = self.value(content["right"])
                 return Value(f"(~{value.code})") if value.const is None else number(~value.const)
             case "<<" | ">>":
-                return _shift(kind == "<<", self.value(it["left"]), self.value(it["right"]))
+                return _shift(kind == "<<", self.value(content["left"]), self.value(content["right"]))
             case "/" | "%":
                 function = "Quotient" if kind == "/" else "Remainder"
-                return Value(f"{function}({self.value(it['left']).code}, {self.value(it['right']).code})")
+                return Value(
+                    f"{function}({self.value(content['left']).code}, {self.value(content['right']).code})"
+                )
             case "?":
-                test, left, right = (self.value(it[part]) for part in ("cond", "left", "right"))
+                test, left, right = (self.value(content[part]) for part in ("cond", "left", "right"))
                 if (left.const, right.const) == (1, 0):
                     return boolean(test.truth)
                 return Value(f"({left.code} if {test.truth} else {right.code})", _widest(left, right))
             case "two_comp_mod" | "sat_cast" | "usat_cast":
-                return _cast(kind, self.value(it["left"]), natural(self.value(it["right"]).const))
+                return _cast(kind, self.value(content["left"]), natural(self.value(content["right"]).const))
             case "valid":
-                return Value(self.header(it["right"]).select(lambda header: header.valid), 1)
+                return Value(self.header(content["right"]).select(lambda header: header.valid), 1)
             case "valid_union":
-                return boolean(self.union(it["right"]).select(_any_valid))
+                return boolean(self.union(content["right"]).select(_any_valid))
             case "last_stack_index":
-                return Value(f"(({self.stack(it['right']).next} - 1) & {ones(64):#x})", 64)
+                return Value(f"(({self.stack(content['right']).next} - 1) & {ones(64):#x})", 64)
             case "size_stack":
-                return Value(self.stack(it["right"]).next, 32)
+                return Value(self.stack(content["right"]).next, 32)
         raise Unsupported(f'the expression "{kind}"')
 
     def field(self, node: Json) -> Choice[Field]:
-        kind, it = unwrap(node)
+        kind, content = unwrap(node)
         match kind:
             case "field":
-                return Choice([self.layout.field(it)])
+                return Choice([self.layout.field(content)])
             case "stack_field" | "union_stack_field":
-                stack = self.layout.stacks[it[0]]
-                member = stack.members.index(it[1]) if stack.members else 0
-                return Choice([each[member].fields[it[-1]] for each in stack.elements], f"{stack.next} - 1")
+                stack = self.layout.stacks[content[0]]
+                member = stack.members.index(content[1]) if stack.members else 0
+                return Choice(
+                    [each[member].fields[content[-1]] for each in stack.elements], f"{stack.next} - 1"
+                )
             case "access_field":
-                return self.header(it["left"]).map(
-                    lambda each: list(each.fields.values())[natural(it["right"])]
+                return self.header(content["left"]).map(
+                    lambda each: list(each.fields.values())[natural(content["right"])]
                 )
         raise Unsupported(f'"{kind}" in place of a field')
 
     def header(self, node: Json) -> Choice[Header]:
-        kind, it = unwrap(node)
+        kind, content = unwrap(node)
         match kind:
             case "header" | "regular":
-                return Choice([self.layout.headers[it]])
+                return Choice([self.layout.headers[content]])
             case "dereference_header_stack":
-                return self._element(it).map(lambda element: element[0])
+                return self._element(content).map(lambda element: element[0])
             case "access_union_header":
-                return self.union(it["left"]).map(lambda members: members[natural(it["right"])])
+                return self.union(content["left"]).map(lambda members: members[natural(content["right"])])
         raise Unsupported(f'"{kind}" in place of a header')
 
     def union(self, node: Json) -> Choice[list[Header]]:
-        kind, it = unwrap(node)
+        kind, content = unwrap(node)
         if kind == "dereference_union_stack":
-            return self._element(it)
-        return Choice([self.layout.unions[it]])
+            return self._element(content)
+        return Choice([self.layout.unions[content]])
 
     def stack(self, node: Json) -> Stack:
         return self.layout.stacks[unwrap(node)[1]]
@@ -186,7 +194,7 @@ def _any_valid(members: list[Header]) -> str:
 
 
 def _same(these: list[Header], those: list[Header]) -> str:
-    """BMv2 holds two headers, or two unions, equal only when both are valid."""
+    """The code that compares two headers or unions. In BMv2 they are equal only if both are valid."""
     cases = []
     for one, other in zip(these, those, strict=True):
         tests = [header.valid for header in (one, other) if not header.is_metadata]
@@ -212,7 +220,7 @@ def _arithmetic(kind: str, left: Value, right: Value) -> Value:
         bits = min((side.bits for side in (left, right) if side.bits is not None), default=None)
     elif bits is not None and sign in "+-*":
         bits = {"+": bits + 1, "-": None, "*": 2 * bits}[sign]
-    # Python limits the nesting of brackets, so a chain of one operator does without them.
+    # Python limits the nesting of brackets, so a chain of the same operator is written without them.
     first = left.code[1:-1] if left.operator == sign else left.code
     return Value(f"({first} {sign} {right.code})", bits, operator=sign)
 
@@ -243,5 +251,5 @@ def _cast(kind: str, value: Value, width: int) -> Value:
     if value.fits(width - 1):
         return value
     if kind == "sat_cast":
-        return Value(_clamp(value, -1 << width - 1, ones(width - 1)))
+        return Value(_clamp(value, -(1 << (width - 1)), ones(width - 1)))
     return Value(f"Wrap({value.code}, {width})")

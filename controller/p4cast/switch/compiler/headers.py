@@ -16,14 +16,14 @@ def length(header: Header) -> str:
 
 
 def mark_valid(header: Header) -> list[Statement]:
-    return [Set(header.valid, "1"), *(Set(rival.valid, "0") for rival in header.rivals)]
+    return [Set(header.valid, "1"), *(Set(sibling.valid, "0") for sibling in header.union_siblings)]
 
 
 def extract(unit: Unit, header: Header) -> Block:
-    """Take `frame[at:end]`, which is known to be there."""
+    """Parse the header from `frame[at:end]`. The caller has checked that the frame is long enough."""
     block: list[Statement] = [Set(header.original, "frame[at:end]")]
     before, start = 0, "at"
-    for chunks in _runs(header):
+    for chunks in _split_at_varbit(header):
         if chunks[0] is header.varbit:
             start = f"end - {header.size - before}"
             block.append(Set(chunks[0].var, f"frame[at + {before}:{start}]"))
@@ -44,7 +44,7 @@ def emit(unit: Unit, header: Header) -> Block:
             chunks[0].var
             if len(chunks) == 1 and chunks[0].is_bytes
             else f"{unit.constant(_layout(chunks).pack)}{_variables(chunks)}"
-            for chunks in _runs(header)
+            for chunks in _split_at_varbit(header)
         ]
     if header.is_metadata and header.chunks:
         raise ValueError(f'the deparser emits the metadata "{header.name}"')
@@ -72,12 +72,17 @@ def copy(unit: Unit, target: Header, source: Header) -> Block:
         raise ValueError(f'"{source.name}" is copied to "{target.name}" as a header, but one is metadata')
     if [chunk.format for chunk in target.chunks] != [chunk.format for chunk in source.chunks]:
         raise ValueError(f'"{source.name}" is copied to "{target.name}", which has another type')
-    copies = [Set(to.var, of.var, guarded=True) for to, of in zip(target.chunks, source.chunks, strict=True)]
+    copies = [
+        Set(to.var, origin.var, guarded=True) for to, origin in zip(target.chunks, source.chunks, strict=True)
+    ]
     return [If(source.valid, [*copies, *mark_valid(target)], [Set(target.valid, "0")])]
 
 
 def shift(unit: Unit, stack: Stack, count: int, *, push: bool) -> Block:
-    """BMv2 moves elements by swapping them, so what falls off one end stays, invalid, at the other."""
+    """A stack's push_front or pop_front.
+
+    BMv2 moves elements by swapping them, so those that fall off one end stay, invalid, at the other.
+    """
     depth = len(stack.elements)
     moved = list(stack.elements)
     for place in range(depth - 1, count - 1, -1) if push else range(depth - count):
@@ -95,7 +100,7 @@ def shift(unit: Unit, stack: Stack, count: int, *, push: bool) -> Block:
     return [Set(targets, sources), *invalid, Set(stack.next, following)]
 
 
-def _runs(header: Header) -> list[list[Chunk]]:
+def _split_at_varbit(header: Header) -> list[list[Chunk]]:
     varbit = header.varbit
     return [list(chunks) for _, chunks in groupby(header.chunks, lambda chunk: chunk is varbit)]
 

@@ -1,4 +1,4 @@
-"""The parser, as one loop that `break` leaves. `at` is its place in the frame."""
+"""The parser, as one loop that `break` leaves. The variable `at` is the parser's offset in the frame."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -15,7 +15,9 @@ _MAX_NESTING = 20
 
 
 class Parser:
-    """A state with one way in is written where it is entered; the others are tried in turn by `state`."""
+    """A state that only one transition enters is inlined there. Each other state gets a number, and the loop
+    runs the one whose number is in the variable `state`.
+    """
 
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
@@ -24,8 +26,8 @@ class Parser:
         self._states = {state["name"]: state for state in parser["parse_states"]}
         self._start: str = parser["init_state"]
         self._places = {name: place for place, name in enumerate(self._in_order())}
-        ways_in = Counter(target for name in self._places for target in self._targets(name))
-        self._shared = {self._start} | {name for name, count in ways_in.items() if count > 1}
+        entrances = Counter(target for name in self._places for target in self._targets(name))
+        self._shared = {self._start} | {name for name, count in entrances.items() if count > 1}
 
     def block(self) -> Block:
         body: list[Statement] = []
@@ -41,7 +43,7 @@ class Parser:
                 yield transition["next_state"]
 
     def _in_order(self) -> list[str]:
-        """The reachable states, each before those that it leads to, loops aside."""
+        """The reachable states. Apart from loops, each comes before the states that it leads to."""
         finished: list[str] = []
         seen = {self._start}
         path = [(self._start, self._targets(self._start))]
@@ -82,7 +84,7 @@ class Parser:
         step = Set("state", str(self._places[name]))
         if self._places[name] > within:
             return [step]
-        return [step, *self._unit.count_turn("loops", "the parser"), Jump("continue")]
+        return [step, *self._unit.count_iteration("loops", "the parser"), Jump("continue")]
 
     def _key(self, node: Json) -> tuple[Value, int]:
         if node["type"] == "lookahead":
@@ -90,9 +92,8 @@ class Parser:
         fields = self._code.field(node)
         if fields.options[0].is_varbit:
             raise Unsupported("a varbit in a select")
-        return bits_of(fields.options[0], fields.select(lambda field: field.chunk.var)), fields.options[
-            0
-        ].width
+        first = fields.options[0]
+        return bits_of(first, fields.select(lambda field: field.chunk.var)), first.width
 
     def _operation(self, operation: Json) -> Block:
         code, parameters = self._code, operation["parameters"]
@@ -102,17 +103,23 @@ class Parser:
             case "extract_VL", [target, bits]:
                 return self._extract(target, code.value(bits))
             case "set", [_, source]:
-                kind, it = unwrap(source)
-                enough = self._need(str((natural(it[1]) + 7) // 8)) if kind == "lookahead" else []
+                kind, content = unwrap(source)
+                enough = (
+                    self._require_bytes(str((natural(content[1]) + 7) // 8)) if kind == "lookahead" else []
+                )
                 return [*enough, *code.primitive(operation)]
             case "verify", [test, error]:
                 return [
                     If(f"not {code.value(test).truth}", [Set("error", code.value(error).code), Jump("break")])
                 ]
             case "advance", [bits]:
-                return [*self._whole_bytes(code.value(bits)), *self._need("(bits >> 3)"), Set("at", "end")]
+                return [
+                    *self._whole_bytes(code.value(bits)),
+                    *self._require_bytes("(bits >> 3)"),
+                    Set("at", "end"),
+                ]
             case "shift", [size]:
-                return [*self._need(str(natural(size))), Set("at", "end")]
+                return [*self._require_bytes(str(natural(size))), Set("at", "end")]
             case "primitive", [primitive]:
                 return code.primitive(primitive)
         raise Unsupported(f'the parser operation "{operation["op"]}"')
@@ -133,9 +140,9 @@ class Parser:
         if (bits is None) != (header.varbit is None):
             raise ValueError(f'the extract of "{header.name}" does not suit its type')
         if bits is None:
-            before += self._need(str(header.size))
+            before += self._require_bytes(str(header.size))
         else:
-            before += [*self._whole_bytes(bits), *self._need(f"{header.size} + (bits >> 3)")]
+            before += [*self._whole_bytes(bits), *self._require_bytes(f"{header.size} + (bits >> 3)")]
             if header.max_size:
                 before.append(self._reject_if(f"end - at > {header.max_size}", "HeaderTooShort"))
         return [*before, *choice.run(self._unit, lambda each: headers.extract(self._unit, each)), *after]
@@ -144,7 +151,7 @@ class Parser:
         block = [Set("bits", bits.code), self._reject_if("bits & 7", "ParserInvalidArgument")]
         return block if bits.bits is not None else [*block, self._reject_if("bits < 0", "PacketTooShort")]
 
-    def _need(self, size: str) -> list[Statement]:
+    def _require_bytes(self, size: str) -> list[Statement]:
         return [Set("end", f"at + {size}"), self._reject_if("end > received", "PacketTooShort")]
 
     def _reject_if(self, test: str, error: str) -> Statement:
@@ -156,15 +163,15 @@ class Parser:
 
 
 def _matches(keys: list[tuple[Value, int]], transition: Json) -> str:
-    """A transition's value and mask are the keys joined, each filled up to whole bytes."""
+    """The test for one transition. Its value and mask hold all keys, each padded to whole bytes."""
     value, mask = int(transition["value"], 16), int(transition.get("mask") or "-1", 16)
     tests = []
     for key, width in reversed(keys):
         padded = (width + 7) // 8 * 8
-        wanted, cared = value & mask & ones(padded), mask & ones(width)
-        if cared == ones(width):
+        wanted, mask_bits = value & mask & ones(padded), mask & ones(width)
+        if mask_bits == ones(width):
             tests.append(f"{key.code} == {number(wanted).code}")
-        elif cared or wanted:
-            tests.append(f"{key.code} & {cared:#x} == {number(wanted).code}")
+        elif mask_bits or wanted:
+            tests.append(f"{key.code} & {mask_bits:#x} == {number(wanted).code}")
         value, mask = value >> padded, mask >> padded
     return " and ".join(reversed(tests)) or "1"

@@ -8,6 +8,7 @@ Besides the fields, the functions keep these variables:
     room              how long the packet may grow
     copies            the (port, instance) pairs that egress runs for
     kept              the metadata that a clone, resubmit or recirculate preserves
+    more              the instance type after a resubmit or recirculate; for a clone, its copies and headers
     out               the (port, frame) pairs that leave
 """
 
@@ -40,7 +41,7 @@ from p4cast.switch.layout import Field, natural
 from p4cast.switch.program import ProgramIndex
 from p4cast.switch.state import State
 
-HEADROOM = 512
+HEADROOM = 512  # the bytes by which BMv2 lets a packet grow
 Function = Callable[..., list[tuple[int, bytes]]]
 _CLONES = {"clone_ingress_pkt_to_egress", "clone_egress_pkt_to_egress"}
 _NORMAL, _INGRESS_CLONE, _EGRESS_CLONE, _RECIRCULATED, _REPLICATED, _RESUBMITTED = 0, 1, 2, 4, 5, 6
@@ -64,7 +65,7 @@ class Compiled(NamedTuple):
     source: str
     build: Callable[..., Function]
     bindings: list[Callable[[State], object]]
-    defers: bool  # it may leave passes to be run after it
+    defers: bool  # it may queue further passes: a clone, a resubmit or a recirculation
 
     def bind(self, state: State, pending: object, run: object, lookups: object) -> Function:
         return self.build(pending, run, lookups, *(find(state) for find in self.bindings))
@@ -94,6 +95,8 @@ def compile_pass(program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bo
 
 
 class _Writer:
+    """Writes the statements of one pass: parser, ingress, replication, egress and deparser."""
+
     def __init__(self, unit: Unit) -> None:
         self._unit = unit
         self._layout = unit.layout
@@ -138,10 +141,10 @@ class _Writer:
         unit = self._unit
         block = list(Control(unit, "ingress").block())
         if unit.used & _CLONES:
-            clone = Do(f"out += Run({self._job(Pass.INGRESS_CLONE, 'frame', 'copies')})")
+            clone = Do(f"out += Run({self._pass_arguments(Pass.INGRESS_CLONE, 'frame', 'copies')})")
             block += [self._clone("copies", [clone]), Set("clone", "0")]
         if "resubmit" in unit.used:
-            again = Do(f"Pending.append(({self._job(Pass.REENTRY, 'frame', str(_RESUBMITTED))}))")
+            again = Do(f"Pending.append(({self._pass_arguments(Pass.REENTRY, 'frame', str(_RESUBMITTED))}))")
             block.append(If("resubmit", [*self._keep("resubmit"), again, Jump("return out")]))
         group, port = self._get("intrinsic_metadata.mcast_grp"), self._get("standard_metadata.egress_spec")
         groups = unit.bind("Groups", lambda state: state.groups.copies)
@@ -164,20 +167,20 @@ class _Writer:
         unit = self._unit
         block: list[Statement] = []
         priority = self._layout.intrinsic("intrinsic_metadata.priority")
-        if priority and priority in unit.stored:  # a port has one queue
+        if priority and priority in unit.stored:  # a port has one queue, so a priority above 0 is dropped
             block.append(If(read(priority).code, [Jump("return out")]))
         block += self._set("queueing_metadata.enq_timestamp", Value(unit.now))
         block += self._set("queueing_metadata.enq_qdepth", number(0))
 
-        body, live = prune(self._copy())
-        # Each copy starts from what ingress left, so what one changes and the next reads is put back.
+        body, live = prune(self._egress_of_one_copy())
+        # Each copy starts from what ingress left, so the variables that one copy changes are restored.
         changed = tuple_of(sorted(assigned(body) & live - {"out"}))
         restore = If("saved", [Set(changed, "saved")], [If("Len(copies) > 1", [Set("saved", changed)])])
         if changed == "()":
             return [*block, Loop(body, "egress, instance", "copies")]
         return [*block, Set("saved", "0"), Loop([restore, *body], "egress, instance", "copies")]
 
-    def _copy(self) -> Block:
+    def _egress_of_one_copy(self) -> Block:
         unit = self._unit
         queued = self._get("queueing_metadata.enq_timestamp")
         block = [
@@ -192,13 +195,13 @@ class _Writer:
         before, unit.used = unit.used, set()
         block += Control(unit, "egress").block()
         if unit.used & _CLONES:
-            job = self._job(Pass.EGRESS_CLONE, "frame", self._snapshot("clones"))
+            job = self._pass_arguments(Pass.EGRESS_CLONE, "frame", self._snapshot("clones"))
             block.append(self._clone("clones", [Do(f"Pending.append(({job}))")]))
         unit.used |= before
         block.append(If(f"{self._get('standard_metadata.egress_spec')} == {DROP_PORT}", [Jump("continue")]))
         block += self._deparse()
         if "recirculate" in unit.used:
-            again = Do(f"Pending.append(({self._job(Pass.REENTRY, 'data', str(_RECIRCULATED))}))")
+            again = Do(f"Pending.append(({self._pass_arguments(Pass.REENTRY, 'data', str(_RECIRCULATED))}))")
             block.append(If("recirculate", [*self._keep("recirculate"), again, Jump("continue")]))
         return [*block, Do(f"out.append((egress, {'data[:cut]' if 'truncate' in unit.used else 'data'}))")]
 
@@ -218,7 +221,7 @@ class _Writer:
         find = Set(copies, f"{sessions}.get(clone & 0x7fff)")
         return If("clone", [find, If(copies, [*self._keep("clone_list"), *send])])
 
-    def _job(self, kind: Pass, frame: str, more: str) -> str:
+    def _pass_arguments(self, kind: Pass, frame: str, more: str) -> str:
         return f"{self._unit.constant(kind)}, port, {frame}, now_us, room, kept, {more}"
 
     def _snapshot(self, copies: str = "copies") -> str:
@@ -230,6 +233,8 @@ class _Writer:
         return tuple_of(names)
 
     def _keep(self, which: str) -> Block:
+        """Save in `kept` the metadata of the field list whose id is in the variable `which`."""
+
         def keep(fields: list[Field]) -> Block:
             return [
                 Set("kept", tuple_of([read(each).code if each in fields else "0" for each in self._kept]))

@@ -20,13 +20,13 @@ def _index(index: int, size: int) -> int:
 
 
 def _wrap(value: int, width: int) -> int:
-    half = 1 << width - 1
+    half = 1 << (width - 1)
     return (value + half) % (2 * half) - half
 
 
 def _keep_signed(value: int, width: int) -> int:
     """BMv2 wraps what is stored in a signed field only when it fits neither as signed nor as unsigned."""
-    return value if -(1 << width - 1) <= value < 1 << width else _wrap(value, width)
+    return value if -(1 << (width - 1)) <= value < 1 << width else _wrap(value, width)
 
 
 def _quotient(left: int, right: int) -> int:

@@ -14,12 +14,14 @@ MAX_LOOPS = 100_000
 
 
 class Value(NamedTuple):
-    code: str  # gives an int, and needs no brackets around it
-    bits: int | None = None  # it is known to be from 0 up to 2**bits
-    const: int | None = None
-    raw: str | None = None  # gives the same as bits / 8 bytes, more cheaply
-    test: str | None = None  # is true when the value is not 0, more cheaply
-    operator: str = ""  # the outermost one
+    """A P4 value as Python code, and what the compiler knows about it."""
+
+    code: str  # an expression for the value as an int, which needs no brackets around it
+    bits: int | None = None  # if known: the value is at least 0, and below 2**bits
+    const: int | None = None  # the value, if it is a constant
+    raw: str | None = None  # a cheaper expression for the same value, as bits / 8 bytes
+    test: str | None = None  # a cheaper expression that is true when the value is not 0
+    operator: str = ""  # the outermost operator in `code`
 
     @property
     def truth(self) -> str:
@@ -51,7 +53,7 @@ def truncated(value: Value, width: int) -> Value:
 
 
 def bits_of(field: Field, chunk: str | None = None) -> Value:
-    """A field's bits as an unsigned number, out of its chunk or of an expression in the chunk's place."""
+    """A field's bits as an unsigned number. `chunk` is an expression to read in place of its variable."""
     chunk = chunk or field.chunk.var
     if field.is_varbit:
         return Value(f"Int({chunk})")
@@ -68,6 +70,7 @@ def bits_of(field: Field, chunk: str | None = None) -> Value:
 
 
 def read(field: Field, chunk: str | None = None) -> Value:
+    """A field's value, which is negative if the field is signed and its top bit is set."""
     if not field.signed:
         return bits_of(field, chunk)
     if field.header.is_metadata:
@@ -76,7 +79,9 @@ def read(field: Field, chunk: str | None = None) -> Value:
 
 
 class Unit:
-    """One function in the making: the objects that its source names, and what it has seen so far."""
+    """The compiler's state for one generated function: the objects that the code refers to, and which fields
+    and primitives it has used so far.
+    """
 
     def __init__(self, program: ProgramIndex, *, clocked: bool, traced: bool) -> None:
         self.program = program
@@ -86,12 +91,13 @@ class Unit:
         self.bindings: dict[str, Callable[[State], object]] = {}
         self.changed: set[Header] = set()  # headers that may differ from the bytes that were parsed
         self.stored: set[Field] = set()
-        self.used: set[str] = set()  # primitives
+        self.used: set[str] = set()  # the names of the primitives compiled so far
         self._constants: dict[Hashable, str] = {}
         self._temporaries = count()
         self.now = f"{self.bind('Clock', lambda state: state.clock)}()" if clocked else "now_us"
 
     def constant(self, value: Hashable) -> str:
+        """The name, or the literal, by which the generated code refers to a constant."""
         if type(value) is int:
             return number(value).code
         if value not in self._constants:
@@ -100,7 +106,7 @@ class Unit:
         return self._constants[value]
 
     def bind(self, name: str, find: Callable[[State], object]) -> str:
-        """Name an object of which each switch has its own."""
+        """Let the code refer to a per-switch object as `name`. `find` gets it from a switch's state."""
         self.bindings[name] = find
         return name
 
@@ -110,7 +116,8 @@ class Unit:
     def abort(self, cause: str) -> Do:
         return Do(f"Abort({self.constant(cause)})")
 
-    def count_turn(self, counter: str, where: str) -> Block:
+    def count_iteration(self, counter: str, where: str) -> Block:
+        """Statements that abort a loop that has run too many times."""
         endless = self.abort(f"{where} looped more than {MAX_LOOPS} times")
         return [Set(counter, f"{counter} + 1"), If(f"{counter} > {MAX_LOOPS}", [endless])]
 
@@ -123,6 +130,7 @@ class Unit:
         return f"{value.code}.to_bytes({width // 8})"
 
     def store(self, field: Field, value: Value) -> Block:
+        """The statements that write a value into a field."""
         chunk = field.chunk
         self.changed.add(field.header)
         self.stored.add(field)
@@ -137,7 +145,7 @@ class Unit:
             return [Set(chunk.var, f"KeepSigned({value.code}, {field.width})")]
         code = truncated(value, field.width).code
         if not field.is_whole:
-            others = ones(chunk.width) ^ ones(field.width) << field.shift
+            others = ones(chunk.width) ^ (ones(field.width) << field.shift)
             old = f"Int({chunk.var})" if chunk.is_bytes else chunk.var
             code = f"{old} & {others:#x} | {code}" + (f" << {field.shift}" if field.shift else "")
             if chunk.is_bytes:

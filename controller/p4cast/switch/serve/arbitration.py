@@ -12,7 +12,7 @@ MAX_WAITING = 65_536
 
 
 class Stream:
-    """One StreamChannel. What is put in `outbox` is sent; None or an error ends it."""
+    """One controller's StreamChannel. Messages put in `outbox` are sent; None or an error ends the stream."""
 
     def __init__(self) -> None:
         self.outbox: SimpleQueue[p4r.StreamMessageResponse | WriteError | None] = SimpleQueue()
@@ -23,25 +23,26 @@ class Arbiter:
         self.primary: Stream | None = None
         self._device_id = device_id
         self._lock = threading.Lock()
-        self._bids: dict[Stream, int] = {}
+        self._election_ids: dict[Stream, int] = {}
 
     def bid(self, stream: Stream, update: p4r.MasterArbitrationUpdate) -> None:
+        """Record a controller's election id, and tell it whether it is the primary."""
         election_id = U128.decode(update.election_id)
         with self._lock:
-            if stream in self._bids and update.device_id != self._device_id:
+            if stream in self._election_ids and update.device_id != self._device_id:
                 raise WriteError("FAILED_PRECONDITION", "a stream cannot change its device id")
             self.check_device(update.device_id)
-            if stream not in self._bids and len(self._bids) >= MAX_CONTROLLERS:
+            if stream not in self._election_ids and len(self._election_ids) >= MAX_CONTROLLERS:
                 raise WriteError("RESOURCE_EXHAUSTED", f"there are already {MAX_CONTROLLERS} controllers")
-            if any(other is not stream and bid == election_id for other, bid in self._bids.items()):
+            if any(other is not stream and bid == election_id for other, bid in self._election_ids.items()):
                 raise WriteError("INVALID_ARGUMENT", f"another controller has the election id {election_id}")
-            self._bids[stream] = election_id
+            self._election_ids[stream] = election_id
             if not self._elect():
-                self._tell(stream)
+                self._send_status(stream)
 
     def leave(self, stream: Stream) -> None:
         with self._lock:
-            self._bids.pop(stream, None)
+            self._election_ids.pop(stream, None)
             self._elect()
 
     def check_device(self, device_id: int) -> None:
@@ -55,7 +56,7 @@ class Arbiter:
             if self.primary is None:
                 allowed = not request.HasField("election_id")
             else:
-                allowed = U128.decode(request.election_id) == self._bids[self.primary]
+                allowed = U128.decode(request.election_id) == self._election_ids[self.primary]
         if not allowed:
             raise WriteError("PERMISSION_DENIED", "not the primary controller")
 
@@ -65,21 +66,23 @@ class Arbiter:
             primary.outbox.put(message)
 
     def _elect(self) -> bool:
-        """Tells everyone, and returns True, if the primary has changed."""
-        winner = max(self._bids, key=self._bids.__getitem__, default=None)
+        """Choose the primary. If it has changed, tell every controller and return True."""
+        winner = max(self._election_ids, key=self._election_ids.__getitem__, default=None)
         if winner is self.primary:
             return False
         self.primary = winner
-        for stream in self._bids:
-            self._tell(stream)
+        for stream in self._election_ids:
+            self._send_status(stream)
         return True
 
-    def _tell(self, stream: Stream) -> None:
+    def _send_status(self, stream: Stream) -> None:
         assert self.primary is not None
         status = rpc_status.Status(code=rpc_code.ALREADY_EXISTS, message="Is backup")
         if stream is self.primary:
             status = rpc_status.Status(code=rpc_code.OK, message="Is primary")
         update = p4r.MasterArbitrationUpdate(
-            device_id=self._device_id, election_id=U128.encode(self._bids[self.primary]), status=status
+            device_id=self._device_id,
+            election_id=U128.encode(self._election_ids[self.primary]),
+            status=status,
         )
         stream.outbox.put(p4r.StreamMessageResponse(arbitration=update))

@@ -1,4 +1,4 @@
-"""What a server needs of P4Info beyond the codec that it shares with the client."""
+"""The server's look-ups in P4Info, beyond those of the codec that it shares with the client."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
@@ -23,7 +23,7 @@ class ById(dict[int, T]):
         raise WriteError("INVALID_ARGUMENT", f"no {self._kind} has the id {number}")
 
     def chosen(self, number: int) -> list[tuple[int, T]]:
-        """In a read, id 0 means all."""
+        """The items that a read asks for. The id 0 means all of them."""
         return [(number, self[number])] if number else list(self.items())
 
 
@@ -60,10 +60,12 @@ class Catalog:
         schema, action = self.tables[message.table_id], message.action
         match action.WhichOneof("type"):
             case "action":
-                barred = p4i.ActionRef.TABLE_ONLY if message.is_default_action else p4i.ActionRef.DEFAULT_ONLY
-                if self._scopes[message.table_id][action.action.action_id] == barred:
+                forbidden_scope = (
+                    p4i.ActionRef.TABLE_ONLY if message.is_default_action else p4i.ActionRef.DEFAULT_ONLY
+                )
+                if self._scopes[message.table_id][action.action.action_id] == forbidden_scope:
                     raise schema.refusal(
-                        f"the action is {p4i.ActionRef.Scope.Name(barred)}", "PERMISSION_DENIED"
+                        f"the action is {p4i.ActionRef.Scope.Name(forbidden_scope)}", "PERMISSION_DENIED"
                     )
                 return self._codec.decode_entry(message)
             case "action_profile_member_id":

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 class DataPlane:
-    """Hold `lock` to touch the switch. Frames are sent under it too, so they leave in the order they ran."""
+    """Hold `lock` while using the switch. Frames are also sent under it, so they keep their order."""
 
     def __init__(self, interfaces: dict[int, Interface], cpu_port: int) -> None:
         self.lock = threading.Lock()
@@ -45,7 +45,7 @@ class DataPlane:
                 try:
                     output = process(port, frame)
                 except Aborted as error:
-                    # As BMv2 would: whoever runs the switch must hear of this, from whichever thread.
+                    # End the whole process, as BMv2 does. sys.exit would end only this thread.
                     log.critical("%s; it came in on port %d as %s", error, port, frame.hex())
                     os._exit(1)
                 for out, data in output:

@@ -22,7 +22,9 @@ class ReplicationEngine:
         self._groups, self._sessions = state.groups, state.clone_sessions
         self._capacity = capacity
         self._nodes = 0
-        self._port_sizes: dict[tuple[Groups, int], int] = {}  # where ports were written as byte strings
+        self._port_sizes: dict[
+            tuple[Groups, int], int
+        ] = {}  # bytes per port, to answer reads in the same form
 
     def write(self, kind: Kind, entry: p4r.PacketReplicationEngineEntry) -> None:
         groups, number, replicas = self._parts(entry)
@@ -39,7 +41,9 @@ class ReplicationEngine:
             held = len(self._groups.written) + len(self._sessions.written)
             if held >= self._capacity.groups:
                 raise WriteError("RESOURCE_EXHAUSTED", f"there are {held} groups; raise --max-mc-groups")
-        if nodes > self._capacity.nodes and (kind == "insert") != bool(old):
+        # An insert of an existing group, or a change to a missing one, is refused for that reason below.
+        is_valid = old is None if kind == "insert" else old is not None
+        if is_valid and nodes > self._capacity.nodes:
             cause = f"{nodes} nodes are too many; raise --max-l1-entries and --max-l2-entries"
             raise WriteError("RESOURCE_EXHAUSTED", cause)
         groups.apply(kind, group)
@@ -54,7 +58,7 @@ class ReplicationEngine:
             size = self._port_sizes[groups, group.id]
             replicas = [
                 p4r.Replica(port=port.to_bytes(size), instance=instance)
-                if size and not port >> 8 * size
+                if size and port < 256**size
                 else p4r.Replica(egress_port=port, instance=instance)
                 for port, instance in sorted(group.replicas)
             ]

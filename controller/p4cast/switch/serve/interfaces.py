@@ -1,6 +1,7 @@
 """A network interface as a switch port: frames arrive in a ring that the kernel shares, see packet(7)."""
 
 import fcntl
+import math
 import mmap
 import socket
 import struct
@@ -9,7 +10,7 @@ from contextlib import suppress
 from p4cast.errors import MachineError
 
 BURST = 1280
-"""How many frames of any size may wait."""
+"""How many frames, of any size, can wait at one port."""
 
 _ETH_P_ALL, _SOL_PACKET, _SO_RCVBUFFORCE, _SIOCGIFMTU = 3, 263, 33, 0x8921
 _ADD_MEMBERSHIP, _RX_RING, _COPY_THRESH, _VERSION, _IGNORE_OUTGOING = 1, 5, 7, 10, 23
@@ -27,15 +28,15 @@ class Interface:
         try:
             self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             index = socket.if_nametoindex(name)
-            slot = self._choose_slot(name)
+            slot = self._choose_slot_size(name)
             block = max(_BLOCK, 1 << slot.bit_length())
-            a_block = block // slot
-            blocks = -(-BURST // a_block)
+            slots_per_block = block // slot
+            blocks = math.ceil(BURST / slots_per_block)
             for option, value in (
                 (_VERSION, struct.pack("i", _TPACKET_V2)),
                 (_IGNORE_OUTGOING, struct.pack("i", 1)),
                 (_COPY_THRESH, struct.pack("i", 1)),
-                (_RX_RING, struct.pack("4I", block, blocks, slot, blocks * a_block)),
+                (_RX_RING, struct.pack("4I", block, blocks, slot, blocks * slots_per_block)),
                 (_ADD_MEMBERSHIP, struct.pack("iHH8x", index, _PROMISCUOUS, 0)),
             ):
                 self.socket.setsockopt(_SOL_PACKET, option, value)
@@ -43,8 +44,10 @@ class Interface:
             self.socket.bind((name, _ETH_P_ALL))
         except OSError as error:
             raise MachineError(f"cannot open the interface {name}: {error.strerror or error}") from None
-        self._words = memoryview(self._ring).cast("I")  # a status must be stored in one go
-        self._slots = [start * block + each * slot for start in range(blocks) for each in range(a_block)]
+        self._words = memoryview(self._ring).cast("I")  # a slot's status must be written as one word
+        self._slots = [
+            start * block + each * slot for start in range(blocks) for each in range(slots_per_block)
+        ]
         self._next = 0
 
     def receive(self, limit: int) -> list[bytes]:
@@ -72,7 +75,7 @@ class Interface:
         return frames
 
     def clear_error(self) -> None:
-        """An interface that goes down leaves an error, which would end every wait at once."""
+        """Clear the error that an interface leaves when it goes down, or every poll would return at once."""
         self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
 
     def _from_queue(self, length: int) -> bytes:
@@ -81,10 +84,12 @@ class Interface:
             return self.socket.recv(length, socket.MSG_DONTWAIT)
         return b""
 
-    def _choose_slot(self, name: str) -> int:
-        """A frame too long for its slot waits in the socket's queue, which takes memory only when it is used.
+    def _choose_slot_size(self, name: str) -> int:
+        """The size of each slot in the ring.
 
-        So slots are small where that queue can hold a burst. In a user namespace its size is capped.
+        A frame that is too long for its slot waits in the socket's queue, which takes memory only when it is
+        used. So slots can be small if that queue can hold a burst. In a user namespace it is too short for
+        that.
         """
         (mtu,) = struct.unpack_from(
             "16xi", fcntl.ioctl(self.socket, _SIOCGIFMTU, struct.pack("40s", name.encode()))

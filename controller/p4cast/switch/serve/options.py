@@ -26,7 +26,7 @@ def parse_options(arguments: Sequence[str]) -> Namespace:
     add("--cpu-port", type=_port, default=0, help="the port of packet-in and packet-out (default: none)")
     add("--max-mc-groups", type=int, default=4096)
     add("--max-l1-entries", type=int, default=4096, help="nodes: one for each instance of each group")
-    add("--max-l2-entries", type=int, default=8192, help="the same limit; the lower one holds")
+    add("--max-l2-entries", type=int, default=8192, help="also limits nodes; the lower of the two applies")
     # BMv2 takes its target's options after "--".
     options = parser.parse_args([argument for argument in arguments if argument != "--"])
     if bool(options.program) == options.no_p4:

@@ -40,7 +40,7 @@ def serve_p4runtime(plane: DataPlane, device_id: int, address: str, capacity: Ca
 
 
 @contextmanager
-def _answering(context: Any) -> Iterator[None]:
+def _errors_as_grpc_status(context: Any) -> Iterator[None]:
     try:
         yield
     except WriteError as error:
@@ -54,7 +54,7 @@ class _Service:
         self._capacity = capacity
         self._arbiter = Arbiter(device_id)
         self._target: Target | None = None  # what reads and writes go to
-        self._running: Target | None = None  # differs between VERIFY_AND_SAVE and COMMIT
+        self._running: Target | None = None  # what packets go to: the old target until a COMMIT
         plane.on_packet_in(self._packet_in)
 
     def Capabilities(self, request: p4r.CapabilitiesRequest, context: Any) -> p4r.CapabilitiesResponse:
@@ -63,7 +63,7 @@ class _Service:
     def SetForwardingPipelineConfig(
         self, request: _Set, context: Any
     ) -> p4r.SetForwardingPipelineConfigResponse:
-        with _answering(context):
+        with _errors_as_grpc_status(context):
             self._arbiter.check_writer(request)
             if request.action == _Set.COMMIT:
                 if self._target is self._running:
@@ -75,7 +75,7 @@ class _Service:
                 _Set.VERIFY_AND_COMMIT,
                 _Set.RECONCILE_AND_COMMIT,
             ):
-                target = self._verified(request.config)
+                target = self._build_target(request.config)
             else:
                 raise WriteError("INVALID_ARGUMENT", "the request has no action")
             assert target is not None
@@ -91,9 +91,9 @@ class _Service:
     def GetForwardingPipelineConfig(
         self, request: _Get, context: Any
     ) -> p4r.GetForwardingPipelineConfigResponse:
-        with _answering(context):
+        with _errors_as_grpc_status(context):
             self._arbiter.check_device(request.device_id)
-            response = p4r.GetForwardingPipelineConfigResponse(config=self._configured().config)
+            response = p4r.GetForwardingPipelineConfigResponse(config=self._require_target().config)
         if request.response_type not in (_Get.ALL, _Get.P4INFO_AND_COOKIE):
             response.config.ClearField("p4info")
         if request.response_type not in (_Get.ALL, _Get.DEVICE_CONFIG_AND_COOKIE):
@@ -101,9 +101,9 @@ class _Service:
         return response
 
     def Write(self, request: p4r.WriteRequest, context: Any) -> p4r.WriteResponse:
-        with _answering(context):
+        with _errors_as_grpc_status(context):
             self._arbiter.check_writer(request)
-            target = self._configured()
+            target = self._require_target()
             if request.atomicity != request.CONTINUE_ON_ERROR:
                 raise WriteError("UNIMPLEMENTED", "atomic writes are not supported, as in BMv2")
         faults: dict[int, WriteError] = {}
@@ -126,9 +126,9 @@ class _Service:
         return p4r.WriteResponse()
 
     def Read(self, request: p4r.ReadRequest, context: Any) -> Iterator[p4r.ReadResponse]:
-        with _answering(context), self._plane.lock:
+        with _errors_as_grpc_status(context), self._plane.lock:
             self._arbiter.check_device(request.device_id)
-            target = self._configured()
+            target = self._require_target()
             found = [each for pattern in request.entities for each in target.read(pattern)]
         for start in range(0, len(found) or 1, _READ_BATCH):
             yield p4r.ReadResponse(entities=found[start : start + _READ_BATCH])
@@ -138,7 +138,7 @@ class _Service:
     ) -> Iterator[p4r.StreamMessageResponse]:
         stream = Stream()
         threading.Thread(target=self._listen, args=(stream, requests), daemon=True).start()
-        with _answering(context):
+        with _errors_as_grpc_status(context):
             while (message := stream.outbox.get()) is not None:
                 if isinstance(message, WriteError):
                     raise message
@@ -175,12 +175,12 @@ class _Service:
         if self._running and (packet := self._running.catalog.packet_in(frame)) is not None:
             self._arbiter.to_primary(p4r.StreamMessageResponse(packet=packet))
 
-    def _configured(self) -> Target:
+    def _require_target(self) -> Target:
         if self._target is None:
             raise WriteError("FAILED_PRECONDITION", "No forwarding pipeline config set for this device")
         return self._target
 
-    def _verified(self, config: p4r.ForwardingPipelineConfig) -> Target:
+    def _build_target(self, config: p4r.ForwardingPipelineConfig) -> Target:
         if not config.p4_device_config and self._plane.switch:
             pipeline = self._plane.switch.pipeline
         else:

@@ -67,24 +67,26 @@ class Target:
             case "counter_entry":
                 for number, array in self._counters.chosen(pattern.counter_entry.counter_id):
                     for index in _indexes(array, pattern.counter_entry):
-                        data = _counts(self._state.counters[array.number].get(index))
+                        data = _counter_data(self._state.counters[array.number].get(index))
                         cell = p4r.CounterEntry(counter_id=number, index=p4r.Index(index=index), data=data)
                         yield p4r.Entity(counter_entry=cell)
             case "meter_entry":
                 for number, array in self._meters.chosen(pattern.meter_entry.meter_id):
                     for index in _indexes(array, pattern.meter_entry):
-                        config = _config(self._state.meters[array.number].get(index))
+                        config = _meter_config(self._state.meters[array.number].get(index))
                         meter = p4r.MeterEntry(meter_id=number, index=p4r.Index(index=index), config=config)
                         yield p4r.Entity(meter_entry=meter)
             case "direct_counter_entry":
-                for key, table, rule in self._direct(
+                for key, table, rule in self._entries_with(
                     pattern.direct_counter_entry.table_entry, "with_counters"
                 ):
-                    data = _counts(table.counters.get(rule))
+                    data = _counter_data(table.counters.get(rule))
                     yield p4r.Entity(direct_counter_entry=p4r.DirectCounterEntry(table_entry=key, data=data))
             case "direct_meter_entry":
-                for key, table, rule in self._direct(pattern.direct_meter_entry.table_entry, "direct_meters"):
-                    config = _config(table.meters.get(rule))
+                for key, table, rule in self._entries_with(
+                    pattern.direct_meter_entry.table_entry, "direct_meters"
+                ):
+                    config = _meter_config(table.meters.get(rule))
                     yield p4r.Entity(direct_meter_entry=p4r.DirectMeterEntry(table_entry=key, config=config))
             case _:
                 raise _not_served(which)
@@ -111,7 +113,10 @@ class Target:
         if message.is_default_action:
             if kind != "modify" or message.match or message.priority:
                 raise schema.refusal("the default entry can only be modified, and has no key or priority")
-            call = self.catalog.entry(message)[2:4] if message.HasField("action") else None
+            call = None
+            if message.HasField("action"):
+                default = self.catalog.entry(message)
+                call = default.action, default.params
             table.set_default(call)
             self._defaults.pop(message.table_id, None)
             if call:
@@ -153,8 +158,8 @@ class Target:
                 message = self.catalog.entry_message(schema, rule.entry)
                 message.metadata, message.controller_metadata = self._cookies.get(rule, (b"", 0))
                 if pattern.HasField("counter_data") and schema.counts:
-                    message.counter_data.CopyFrom(_counts(table.counters.get(rule)))
-                if pattern.HasField("meter_config") and (config := _config(table.meters.get(rule))):
+                    message.counter_data.CopyFrom(_counter_data(table.counters.get(rule)))
+                if pattern.HasField("meter_config") and (config := _meter_config(table.meters.get(rule))):
                     message.meter_config.CopyFrom(config)
                 yield message
 
@@ -171,13 +176,17 @@ class Target:
                 raise
             return []
 
-    def _direct(self, pattern: p4r.TableEntry, resource: str) -> Iterator[tuple[p4r.TableEntry, Table, Rule]]:
+    def _entries_with(
+        self, pattern: p4r.TableEntry, resource: str
+    ) -> Iterator[tuple[p4r.TableEntry, Table, Rule]]:
+        """The entries that match a read, in tables that have a direct counter or meter (`resource`)."""
         for _, schema in self.catalog.tables.chosen(pattern.table_id):
             table = self._state.table(schema)
             if pattern.table_id:
                 _require(table, resource)
-            for rule in self._matching(table, pattern) if schema.json.get(resource) else ():
-                yield self.catalog.key_message(schema, rule.entry), table, rule
+            if schema.json.get(resource):
+                for rule in self._matching(table, pattern):
+                    yield self.catalog.key_message(schema, rule.entry), table, rule
 
     def _write_cell(self, entity: p4r.Entity) -> None:
         state = self._state
@@ -270,7 +279,7 @@ def _cell(data: p4r.CounterData) -> list[int]:
     return [data.packet_count, data.byte_count]
 
 
-def _counts(cell: list[int] | None) -> p4r.CounterData:
+def _counter_data(cell: list[int] | None) -> p4r.CounterData:
     return p4r.CounterData(packet_count=cell[0], byte_count=cell[1]) if cell else p4r.CounterData()
 
 
@@ -278,12 +287,12 @@ def _meter(config: p4r.MeterConfig) -> Meter:
     rates = Rates(config.cir, config.cburst, config.pir, config.pburst)
     if min(rates) < 0 or rates.peak < rates.committed:
         raise WriteError(
-            "INVALID_ARGUMENT", "a meter needs figures of 0 or more, and a PIR of at least its CIR"
+            "INVALID_ARGUMENT", "a meter needs rates and bursts of 0 or more, and a PIR of at least its CIR"
         )
     return Meter(rates)
 
 
-def _config(meter: Meter | None) -> p4r.MeterConfig | None:
+def _meter_config(meter: Meter | None) -> p4r.MeterConfig | None:
     if meter is None:
         return None
     cir, cburst, pir, pburst = meter.rates

@@ -24,19 +24,19 @@ def serve_thrift(plane: DataPlane, port: int) -> None:
     def accept() -> None:
         while True:
             connection, _ = listener.accept()
-            threading.Thread(target=_converse, args=(connection, plane, _idl()), daemon=True).start()
+            threading.Thread(target=_serve_connection, args=(connection, plane, _idl()), daemon=True).start()
 
     threading.Thread(target=accept, daemon=True).start()
 
 
 @cache
 def _idl() -> Any:
-    import thriftpy2  # slow to import, and many runs never call
+    import thriftpy2  # slow to import, and many runs make no Thrift call
 
     return thriftpy2.load(str(Path(p4cast.runtime.__file__).with_name("bmv2.thrift")))
 
 
-def _converse(connection: socket.socket, plane: DataPlane, idl: Any) -> None:
+def _serve_connection(connection: socket.socket, plane: DataPlane, idl: Any) -> None:
     from thriftpy2.protocol import TBinaryProtocolFactory
     from thriftpy2.thrift import TMultiplexedProcessor, TProcessor
     from thriftpy2.transport import TBufferedTransportFactory, TSocket
@@ -64,11 +64,11 @@ class _Calls:
 
     def bm_register_read_all(self, context: int, name: str) -> list[int]:
         with self._plane.lock:
-            return [_as_i64(value) for value in self._holder(name).register(name)]
+            return [_as_i64(value) for value in self._switch_with_register(name).register(name)]
 
     def bm_register_read(self, context: int, name: str, index: int) -> int:
         with self._plane.lock:
-            switch = self._holder(name)
+            switch = self._switch_with_register(name)
             array = switch.pipeline.program.registers[name]
             if not 0 <= index < array.size:
                 raise self._idl.InvalidRegisterOperation(self._idl.RegisterFault.INVALID_INDEX)
@@ -76,14 +76,14 @@ class _Calls:
 
     def bm_register_reset(self, context: int, name: str) -> None:
         with self._plane.lock:
-            self._holder(name).reset_register(name)
+            self._switch_with_register(name).reset_register(name)
 
     def set_all_egress_queue_depths(self, packets: int) -> int:
         """There is no queue to deepen: a packet runs through egress as soon as it leaves ingress."""
         return 0
 
-    def _holder(self, name: str) -> Switch:
-        """Thrift knows a register by its full name only."""
+    def _switch_with_register(self, name: str) -> Switch:
+        """The switch, if it has this register. Thrift knows a register by its full name only."""
         switch = self._plane.switch
         if switch is None or all(array.name != name for array in switch.pipeline.program.registers):
             raise self._idl.InvalidRegisterOperation(self._idl.RegisterFault.INVALID_REGISTER_NAME)

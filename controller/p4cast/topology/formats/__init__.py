@@ -1,4 +1,4 @@
-"""One reader a format, and telling the format from the content."""
+"""The readers of topology files, one for each format. A file's format is recognised from its content."""
 
 import re
 from collections.abc import Callable, Mapping

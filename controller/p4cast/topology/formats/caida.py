@@ -11,7 +11,7 @@ _NEW = re.compile(r"([0-9]+) ?\| ?([0-9]+) ?\| ?(?:-1|[012])(?:\|[^|]*)?")
 
 
 def recognises(head: list[str], text: Text) -> bool:
-    """An edge list has the same columns, but no cost of -1."""
+    """An edge list may have the same three columns, but never -1 in the third."""
     form = _NEW if "|" in head[0] else _OLD
     return bool(form.fullmatch(head[0]) and re.search(r"[| \t]-1\b", text.content))
 

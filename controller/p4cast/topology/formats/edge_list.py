@@ -1,6 +1,7 @@
 """Plain edge lists, one link a line: from a script, NetworkX, a spreadsheet or Rocketfuel's weights."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import PurePath
@@ -141,13 +142,15 @@ def _end_columns(cells: list[str]) -> tuple[int, int] | None:
     second = [number for number, cell in enumerate(cells) if _TO.fullmatch(cell.lower())]
     if first and second:
         return first[0], second[0]
-    if any(_attribute_and_unit(cell) for cell in cells[2:]):
+    # In "target,cost" the first column is missing. It is still a heading, and is then refused.
+    if any(_attribute_and_unit(cell) for cell in (cells if first or second else cells[2:])):
         return 0, 1
     return None
 
 
 def _attribute_and_unit(cell: str) -> tuple[str, str] | None:
     """What a heading's cell names: `Delay (ms)` is the attribute `delay` with the unit `ms`."""
+    cell = unicodedata.normalize("NFKC", cell)  # East Asian keyboards type wide brackets
     match = _NAME_AND_UNIT.fullmatch(cell.lower())
     if match is None or match[1] not in _ATTRIBUTES:
         return None

@@ -12,38 +12,39 @@ from p4cast.topology.builder import Builder
 from p4cast.topology.formats.attributes import add_edge, add_node
 from p4cast.topology.formats.source import Source
 
+_REQUIRED = {"node": ("id",), "edge": ("source", "target")}
 _TOKEN = re.compile(r'#[^\n]*|("[^"]*"|[\[\]"]|[^\s\[\]"]+)')
 
 
 def recognises(head: list[str], text: Text) -> bool:
-    return (
-        bool(re.search(r"^graph\s*\[", "\n".join(head[:10]), re.MULTILINE)) and ":" not in head[0].split()[0]
-    )
+    starts_with_yaml_key = ":" in head[0].split()[0]
+    return not starts_with_yaml_key and bool(re.search(r"^graph\s*\[", "\n".join(head[:10]), re.MULTILINE))
 
 
 def read(source: Source, builder: Builder) -> None:
-    edges: list[tuple[int | Place | None, dict[str, str]]] = []  # they may come before their nodes
+    # An edge that comes before its nodes waits until the end. So do all later edges, to keep their order.
+    waiting: list[tuple[int | Place | None, dict[str, str]]] = []
     for kind, values in _records(source):
-        if missing := [
-            key for key in (("id",) if kind == "node" else ("source", "target")) if key not in values
-        ]:
-            raise ValueError(f'this {kind} has no "{missing[0]}"')
+        for key in _REQUIRED[kind]:
+            if key not in values:
+                raise ValueError(f'this {kind} has no "{key}"')
         if kind == "node":
             add_node(builder, values["id"], values)
-        elif builder.has(values["source"]) and builder.has(values["target"]) and not edges:
+        elif builder.has(values["source"]) and builder.has(values["target"]) and not waiting:
             add_edge(builder, values["source"], values["target"], values)
         else:
-            edges.append((source.at, values))
-    for source.at, values in edges:
+            waiting.append((source.at, values))
+    for line, values in waiting:
+        source.at = line
         add_edge(builder, values["source"], values["target"], values)
 
 
 def _records(source: Source) -> Iterator[tuple[str, dict[str, str]]]:
     """The graph's nodes and edges with their plain attributes."""
     content = source.text.content
-    path: list[str] = []
+    path: list[str] = []  # the keys of the brackets that are open, such as ["graph", "node"]
     values: dict[str, str] = {}
-    key: str | None = None
+    key: str | None = None  # a key whose value comes next
     line, counted_to, record_line = 1, 0, 1
     for match in _TOKEN.finditer(content):
         if not (token := match[1]):

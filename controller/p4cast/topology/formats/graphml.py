@@ -15,15 +15,15 @@ def recognises(head: list[str], text: Text) -> bool:
 
 
 def read(source: Source, builder: Builder) -> None:
-    names: dict[str, str] = {}  # by key id: the ids differ from file to file
+    names: dict[str, str] = {}  # the attribute's name for each <key> id
     defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-    early: list[tuple[int, str, str, dict[str, str]]] = []  # edges that come before their nodes
+    waiting: list[tuple[int, str, str, dict[str, str]]] = []  # edges that come before their nodes
     for element in elements(source, ("key", "node", "edge", "hyperedge"), _INNER):
         if element.tag == "hyperedge":
             builder.count("dropped {} with more than two ends")
             continue
         if element.tag == "key":
-            name = names[element.need("id")] = element.attributes.get("attr.name", element.need("id"))
+            name = names[element.require("id")] = element.attributes.get("attr.name", element.require("id"))
             for kind, values in defaults.items():
                 wanted = element.attributes.get("for", "all") in (kind, "all") and name.lower() in KNOWN
                 if wanted and (default := element.text_of("default")):
@@ -32,7 +32,7 @@ def read(source: Source, builder: Builder) -> None:
         values = dict(defaults[element.tag])
         for inner in element.inner:
             if inner.tag == "data":
-                values[names.get(inner.need("key"), inner.need("key")).lower()] = inner.text
+                values[names.get(inner.require("key"), inner.require("key")).lower()] = inner.text
             elif inner.tag == "NodeLabel":
                 values.setdefault("label", inner.text)
             elif inner.tag == "Geometry":  # on a screen, y grows downwards
@@ -41,12 +41,13 @@ def read(source: Source, builder: Builder) -> None:
                     "y": str(-units.number(inner.attributes.get("y", 0))),
                 }
         if element.tag == "node":
-            add_node(builder, element.need("id"), values)
+            add_node(builder, element.require("id"), values)
             continue
-        a, b = element.need("source"), element.need("target")
-        if builder.has(a) and builder.has(b) and not early:
+        a, b = element.require("source"), element.require("target")
+        if builder.has(a) and builder.has(b) and not waiting:
             add_edge(builder, a, b, values)
         else:
-            early.append((element.line, a, b, values))
-    for source.at, a, b, values in early:
+            waiting.append((element.line, a, b, values))
+    for line, a, b, values in waiting:
+        source.at = line
         add_edge(builder, a, b, values)

@@ -29,5 +29,5 @@ def read(source: Source, builder: Builder) -> None:
             a, b, length = columns(line, 3, "from to length")
             builder.link(a, b, units.number(length))
     check_count("nodes", vertices, found["VERTICES"])
-    if arcs != found["EDGES"]:  # as a rule the header counts each edge in both directions
-        check_count("edges", arcs and arcs // 2, found["EDGES"])
+    if arcs is not None and arcs != found["EDGES"]:  # most headers count each edge in both directions
+        check_count("edges", arcs // 2, found["EDGES"])

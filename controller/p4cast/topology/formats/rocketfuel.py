@@ -3,7 +3,8 @@
 import re
 
 from p4cast.files.text import Text, quoted
-from p4cast.topology.builder import Builder, counted
+from p4cast.files.words import plural
+from p4cast.topology.builder import Builder
 from p4cast.topology.formats.source import Source
 
 # uid @place [+] [bb] (neighbours) [&externals] -> <uid> … {-external} … =name[!] rN
@@ -24,8 +25,9 @@ def read(source: Source, builder: Builder) -> None:
             neighbours.append((source.at, router[1], line.partition("->")[2]))
         else:
             raise ValueError(f'expected "id @place (count) -> <id> <id> =name", not {quoted(line)}')
-    for source.at, name, others in neighbours:
+    for number, name, others in neighbours:
+        source.at = number
         for other in re.finditer(r"<(\d+)>", others):
             builder.link(name, other[1])
     if externals:
-        builder.notes.append(f"dropped {counted(externals, 'router')} outside the AS")
+        builder.notes.append(f"dropped {plural(externals, 'router')} outside the AS")

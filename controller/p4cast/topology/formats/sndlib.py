@@ -4,7 +4,8 @@ import re
 
 from p4cast.files import units
 from p4cast.files.text import Text, quoted
-from p4cast.topology.builder import Builder, counted
+from p4cast.files.words import plural
+from p4cast.topology.builder import Builder
 from p4cast.topology.formats.source import Source
 from p4cast.topology.formats.xml import elements
 
@@ -58,7 +59,7 @@ def read_xml(source: Source, builder: Builder) -> None:
         if element.tag == "node":
             x, y = element.text_of("x"), element.text_of("y")
             builder.switch(
-                element.need("id"), position=(units.number(x), units.number(y)) if x and y else None
+                element.require("id"), position=(units.number(x), units.number(y)) if x and y else None
             )
         elif element.tag == "link":
             a, b = element.text_of("source"), element.text_of("target")
@@ -75,4 +76,4 @@ def read_xml(source: Source, builder: Builder) -> None:
 
 def _note_demands(builder: Builder, demands: int) -> None:
     if demands:
-        builder.notes.append(f"ignored {counted(demands, 'traffic demand')}")
+        builder.notes.append(f"ignored {plural(demands, 'traffic demand')}")

@@ -1,4 +1,4 @@
-"""A file being read, and how far its reader has come."""
+"""A file that is being read, and the reader's current place in it."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,9 @@ from p4cast.files.text import Text
 
 
 class Source:
-    """A reader keeps `at` on what it is reading and raises ValueError; the message then gets its line."""
+    """A reader sets `at` to the place that it is reading. If it raises ValueError, the message gets that
+    place's line.
+    """
 
     def __init__(self, text: Text) -> None:
         self.text = text
@@ -33,6 +35,7 @@ def columns(line: str, count: int, example: str) -> list[str]:
 
 
 def check_count(kind: str, promised: int | None, found: int) -> None:
+    """Refuse a file that holds another number of nodes or edges than its header says."""
     if promised is not None and promised != found:
         raise ValueError(
             f"the header promises {promised:,} {kind}, but there are {found:,}; is the file cut short?"

@@ -16,7 +16,7 @@ from p4cast.topology.model import Topology
 class SteinerInstance:
     topology: Topology  # switches are named by their numbers, and a link's cost is its weight
     terminals: tuple[str, ...]  # switches
-    optimum: float | None  # where the file states it; PACE publishes its optima apart
+    optimum: float | None  # if the file states it; PACE publishes its optima in a separate file
 
 
 def read_steiner(path: Path) -> SteinerInstance:

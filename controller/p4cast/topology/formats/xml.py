@@ -1,4 +1,4 @@
-"""Streaming the elements of interest out of XML, which may be large and may not declare entities."""
+"""Reads chosen elements from XML as a stream, so the file may be large. Entity declarations are refused."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
@@ -16,14 +16,15 @@ class Element:
     tag: str  # without its namespace prefix
     attributes: dict[str, str]
     line: int
-    pieces: list[str] = field(default_factory=list)
+    text_parts: list[str] = field(default_factory=list)
     inner: list["Element"] = field(default_factory=list)  # at any depth
 
     @property
     def text(self) -> str:
-        return "".join(self.pieces).strip()
+        return "".join(self.text_parts).strip()
 
-    def need(self, attribute: str) -> str:
+    def require(self, attribute: str) -> str:
+        """The value of an attribute that the element must have."""
         if attribute not in self.attributes:
             raise ValueError(f'<{self.tag}> has no "{attribute}"')
         return self.attributes[attribute]
@@ -33,13 +34,15 @@ class Element:
 
 
 def elements(source: Source, tags: Collection[str], inner_tags: Collection[str]) -> Iterator[Element]:
-    """Each element with one of `tags` as it ends, holding those within it that have one of `inner_tags`."""
+    """Each element that has one of `tags`, when it ends. Its `inner` holds the elements inside it that have
+    one of `inner_tags`.
+    """
     content = source.text.content.lstrip()
     skipped = source.text.line_at(len(source.text.content) - len(content)) - 1
     parser = expat.ParserCreate()
     parser.buffer_text = True
     stack: list[Element | None] = []
-    holders: list[Element] = []
+    open_elements: list[Element] = []
     finished: list[Element] = []
 
     def start(qualified: str, attributes: dict[str, str]) -> None:
@@ -48,20 +51,22 @@ def elements(source: Source, tags: Collection[str], inner_tags: Collection[str])
             raise ValueError(TOO_DEEP)
         tag, element = qualified.rpartition(":")[2], None
         if tag in tags:
-            holders.append(element := Element(tag, attributes, line))
-        elif holders and tag in inner_tags:
-            if len(holders[-1].inner) >= _MAX_INNER:
-                raise ValueError(f"<{holders[-1].tag}> holds more than the limit of {_MAX_INNER:,} values")
-            holders[-1].inner.append(element := Element(tag, attributes, line))
+            open_elements.append(element := Element(tag, attributes, line))
+        elif open_elements and tag in inner_tags:
+            if len(open_elements[-1].inner) >= _MAX_INNER:
+                raise ValueError(
+                    f"<{open_elements[-1].tag}> holds more than the limit of {_MAX_INNER:,} values"
+                )
+            open_elements[-1].inner.append(element := Element(tag, attributes, line))
         stack.append(element)
 
     def end(_: str) -> None:
         if (element := stack.pop()) and element.tag in tags:
-            finished.append(holders.pop())
+            finished.append(open_elements.pop())
 
     def characters(piece: str) -> None:
         if element := stack[-1]:
-            element.pieces.append(piece)
+            element.text_parts.append(piece)
 
     def doctype(name: str, system: str | None, public: str | None, has_declarations: bool) -> None:
         if has_declarations:  # entities and attribute defaults can both expand without bound
