@@ -74,7 +74,7 @@ def number(value: object) -> float:
         result = float(value) if type(value) in (str, float) else math.nan  # type: ignore[arg-type]
     except ValueError:
         result = math.nan
-    if not abs(result) <= 1e30:  # true for NaN too; `_scaled` reads the value, or says what is wrong
+    if not abs(result) <= 1e30:  # true for NaN too; `_scaled` reads it or says why not
         result = float(_scaled(value, {"": 1}, "5 or 2.5"))
     return int(result) if result.is_integer() and abs(result) < 2**53 else result
 
