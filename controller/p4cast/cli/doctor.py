@@ -13,8 +13,8 @@ def doctor() -> None:
     """Say which engines can run on this machine, and how to get the others."""
     from rich.text import Text
 
-    from p4cast.cli.terminal import console
     from p4cast.engines.choice import choose_engine
+    from p4cast.render.console import console
     from p4cast.schemes.registry import broken_schemes
 
     out = console()

@@ -61,7 +61,7 @@ def _whole(number: Decimal, value: object) -> int:
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(value)):
         plain = str(value).replace(".", "")
         raise ValueError(
-            f"the point in {quoted(value)} may mark decimals or thousands; write {plain} if it marks thousands"
+            f"the point in {quoted(value)} may mark decimals or thousands; write {plain} for thousands"
         )
     if number != number.to_integral_value():
         raise ValueError(f"{quoted(value)} is not a whole number")
