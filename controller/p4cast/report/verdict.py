@@ -15,7 +15,7 @@ def verdict_sentence(result: Result) -> str:
         parts.append("every command succeeded")
     losses = total_losses(result.sends)
     if not any(send.sent for send in result.sends):
-        parts.append("no packet was judged: nothing was sent")
+        parts.append("nothing was judged: no packet was sent")
     elif losses.owed == 0:
         parts.append("nothing was judged: no host was a member while packets were sent")
     elif _judged(result) == 0:
