@@ -15,7 +15,7 @@ def verdict_sentence(result: Result) -> str:
         parts.append("every command succeeded")
     losses = total_losses(result.sends)
     if not any(send.sent for send in result.sends):
-        parts.append("nothing was judged: no packet was sent")
+        parts.append("no stream was sent" if result.commands else "nothing was judged: no packet was sent")
     elif losses.owed == 0:
         parts.append("nothing was judged: no host was a member while packets were sent")
     elif _judged(result) == 0:
@@ -26,10 +26,12 @@ def verdict_sentence(result: Result) -> str:
 
 
 def is_flawless(result: Result) -> bool:
-    """The run passed and lost nothing. If it sent packets, some were judged. Only such a run is green."""
+    """The run passed, had packets or commands to judge, and lost nothing. Only such a run is green."""
     if not result.ok:
         return False
-    return not result.sends or (total_losses(result.sends).complete and _judged(result) > 0)
+    if not result.sends:
+        return bool(result.commands)
+    return total_losses(result.sends).complete and _judged(result) > 0
 
 
 def warnings_of(result: Result) -> list[str]:

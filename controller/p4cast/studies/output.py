@@ -45,7 +45,8 @@ def summary(findings: Findings) -> Iterator[RenderableType]:
         for panel in plot.panels:
             if isinstance(panel, Choices):
                 yield Text(plain(f"\n{plot.title}: {panel.title}"), "italic")
-                yield from (_chart(panel), Text())
+                yield _chart(panel)
+    yield Text()
     yield from (Text(f"• {plain(note)}", "dim") for note in findings.notes)
 
 
