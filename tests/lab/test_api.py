@@ -8,9 +8,10 @@ import p4cast
 
 def test_the_documented_examples_run(examples, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    first, in_pytest, keeping = examples("api.md", "python")
+    first, with_a_graph, in_pytest, keeping = examples("api.md", "python")
     exec(first, {})
     assert "PASS" in capsys.readouterr().out
+    exec(with_a_graph, {})
     exec(in_pytest, names := {})
     test = names["test_copies_on_the_first_link"]
     for case in test.pytestmark[0].args[1]:
