@@ -3,15 +3,17 @@
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import islice
+from math import inf
 from typing import Any
 
 from p4cast.engines.base import Membership
 from p4cast.lab.commands import Command, end_all
 from p4cast.lab.observer import Observer
-from p4cast.lab.replay import check_capture, replay
+from p4cast.lab.plane import ControlPlane
+from p4cast.lab.replay import begin_replay, check_capture
 from p4cast.lab.stream import MAGIC
 from p4cast.result.model import CommandResult
 from p4cast.scenario.model import Exec, Replay
@@ -24,30 +26,32 @@ _UDP_AT = {b"\x08\x00": 34, b"\x86\xdd": 54}  # by EtherType
 
 
 class Applications:
-    def __init__(self, observer: Observer, scheme: Scheme[Any], groups: Mapping[str, Group]) -> None:
+    def __init__(
+        self, plane: ControlPlane, observer: Observer, scheme: Scheme[Any], groups: Mapping[str, Group]
+    ) -> None:
         self._observer, self._scheme, self._groups = observer, scheme, groups
-        self._plane, self._engine = observer.plane, observer.plane.engine
+        self._plane, self._engine = plane, plane.engine
         self._commands: list[Command] = []
         self._relays: dict[str, int] = {}  # each group's port on its source's loopback
         self._without_socket: set[tuple[str, int]] = set()  # members, by host and port
 
     def do(self, step: Exec | Replay) -> None:
+        """Return when it has ended, or, for a background command, when it has started."""
+        wait = self.begin(step)
+        if isinstance(step, Exec) and step.background:
+            self._commands[-1].await_start()
+        wait()
+
+    def begin(self, step: Exec | Replay) -> Callable[[], None]:
+        """Return at once, with a function that waits for the end of all but a background command."""
         if isinstance(step, Replay):
             check_capture(step.pcap, "replay")
-            replay(self._plane, step)
-        else:
-            command = Command(self._engine, step, self._observer.step, self.environment(step.host))
-            self._commands.append(command)
-            if step.background:
-                command.await_start()
-                return
-            try:
-                command.await_end()
-            except KeyboardInterrupt:
-                command.close()
-                raise
-            self._engine.real_nodes().drain_relays()
-        self._await_arrival()
+            return partial(self._await_replay, begin_replay(self._plane, step))
+        command = Command(self._engine, step, self._observer.step, self.environment(step.host))
+        self._commands.append(command)
+        if step.background:
+            return lambda: None
+        return partial(self._await_command, command)
 
     def finish(self) -> None:
         """Wait for the output that is expected of background commands, and end them."""
@@ -74,7 +78,10 @@ class Applications:
             if group.source.name == host:
                 facts["RELAY"] = self._relay_port(group)
             word = re.sub("[^A-Z0-9]", "_", group.name.upper())
-            for prefix in (f"P4CAST_{word}", *["P4CAST"] * (group.index == 0)):
+            prefixes = [f"P4CAST_{word}"]
+            if group.index == 0:
+                prefixes.append("P4CAST")
+            for prefix in prefixes:
                 for name, value in facts.items():
                     told.setdefault(f"{prefix}_{name}", str(value))
         return {**os.environ, **told}
@@ -94,6 +101,19 @@ class Applications:
             self._without_socket.remove((host, group.port))
         else:
             self._engine.close_socket(host, group.port)
+
+    def _await_replay(self, is_over: Callable[[], bool]) -> None:
+        self._engine.run_until(is_over, inf)
+        self._await_arrival()
+
+    def _await_command(self, command: Command) -> None:
+        try:
+            command.await_end()
+        except KeyboardInterrupt:
+            command.close()
+            raise
+        self._engine.real_nodes().drain_relays()
+        self._await_arrival()
 
     def _see_delivery(self, hop: int, frame: bytes) -> None:
         if frame.endswith(MAGIC) and (udp := _UDP_AT.get(frame[12:14])):

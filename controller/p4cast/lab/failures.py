@@ -4,48 +4,50 @@ from collections.abc import Callable
 
 from p4cast.scenario.model import Fail, Restore
 from p4cast.topology.model import Link
-from p4cast.topology.network import Network
+from p4cast.topology.network import Network, link_of
 
 
 class Failures:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._failed: set[frozenset[str]] = set()  # a node's name alone, or a link's two ends
-        self.down: set[int] = set()  # the even hop of each link
+        self.down: set[int] = set()  # links, each by `link_of`
 
     def apply(self, step: Fail | Restore) -> list[int]:
-        """The links, each by its even hop, that this step takes down or brings up."""
+        """The links that this step takes down or brings up."""
         what = frozenset(step.link or (step.switch or step.host or "",))
         if isinstance(step, Fail):
             self._failed.add(what)
         else:
             self._failed.discard(what)
         before = self.down
-        self.down = {
-            2 * index
-            for index, (a, _, b, _, _) in enumerate(self._network.hops[::2])
-            if not self._failed.isdisjoint(map(frozenset, ((a,), (b,), (a, b))))
-        }
+        self.down = {link for link in range(0, len(self._network.hops), 2) if self._is_down(link)}
         return sorted(before ^ self.down)
 
+    def ends(self, link: int) -> tuple[str, str]:
+        return self._network.hops[link].source, self._network.hops[link].target
+
     def links(self) -> list[tuple[str, str]]:
-        return [(self._network.hops[hop].source, self._network.hops[hop].target) for hop in sorted(self.down)]
+        """The ends of each link that is down."""
+        return [self.ends(link) for link in sorted(self.down)]
 
     def reach(self, source: str, may_use: Callable[[Link], bool]) -> set[str]:
         """The hosts and switches that a host can reach."""
-        if self._network.uplink(source) ^ 1 in self.down:
+        if link_of(self._network.uplink(source)) in self.down:
             return set()
         switches = [self._network.hosts[source].switch]
         reached = set(switches)
         for switch in switches:
             for port in self._network.routers[switch].ports.values():
-                if (
-                    port.hop & ~1 in self.down
-                    or port.peer.name in reached
-                    or (port.link and not may_use(port.link))
-                ):
+                if link_of(port.hop) in self.down or port.peer.name in reached:
                     continue
-                reached.add(port.peer.name)
-                if port.link:
+                if port.link is None:
+                    reached.add(port.peer.name)
+                elif may_use(port.link):
+                    reached.add(port.peer.name)
                     switches.append(port.peer.name)
         return reached
+
+    def _is_down(self, link: int) -> bool:
+        a, b = self.ends(link)
+        return any(frozenset(what) in self._failed for what in ([a], [b], [a, b]))

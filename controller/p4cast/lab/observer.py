@@ -4,91 +4,194 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from p4cast.engines.base import DropCause
+from p4cast.errors import RunError
+from p4cast.lab.changes import Change, ChangeLog
+from p4cast.lab.delays import Delays
+from p4cast.lab.loops import ROUNDS_WITHIN_TTL
+from p4cast.lab.messages import ending
 from p4cast.lab.plane import ControlPlane
-from p4cast.lab.stream import MAGIC, Stream, Tally
-from p4cast.result.model import Control, Crossing, Messages
-from p4cast.runtime.frames import is_icmp
+from p4cast.lab.stream import MAGIC, Drop, Stream, Tally
+from p4cast.result.model import Control, Crossing, Messages, milliseconds
+from p4cast.runtime.frames import destination_of, is_icmp
 from p4cast.schemes.base import Scheme
-from p4cast.topology.network import Network
 
 MAX_CROSSINGS = 5000
 
+_HONEST_COPIES = 8
+"""No scheme sends more copies of a packet to one address round a ring of links, unless it has to split a
+long list of members. It is allowed one more copy for so many members:"""
+_MEMBERS_PER_COPY = 16
+
+LinkWatcher = Callable[[int, bytes], None]
+"""It is shown the hop and the frame, for every frame that crosses a link."""
+
 
 class Observer:
-    plane: ControlPlane  # set once the engine, which needs this listener, exists
-
-    def __init__(self, network: Network, scheme: Scheme[Any]) -> None:
+    def __init__(self, plane: ControlPlane, scheme: Scheme[Any], changes: ChangeLog) -> None:
         self.streams: list[Stream] = []
         self.control = Control()
         self.crossings: list[Crossing] = []
         self.latest: deque[Crossing] = deque(maxlen=3)
         self.step = 0
-        self.watchers: list[Callable[[int, bytes], None]] = []  # each is shown every frame on every hop
+        self.watchers: list[LinkWatcher] = []
         self.on_first_packet: dict[tuple[str, int], Callable[[], None]] = {}  # by host and port
-        self._hops = network.hops
+        self.after_leave: dict[tuple[int, str], Callable[[], None]] = {}  # by a host's link and a group
+        self.data_packets = [0] * len(plane.engine.network.hops)  # by hop
+        self.data_bytes = [0] * len(plane.engine.network.hops)
+        self.datagrams = 0  # the streams' packets that sockets have received
+        self._plane, self._scheme, self._changes = plane, scheme, changes
+        self._now, self._loops = plane.engine.now, plane.books.loops
+        self._network = network = plane.engine.network
         self._to_host = [hop.target in network.hosts for hop in network.hops]
-        self._scheme = scheme
-        self._riders = scheme.control_rides_on_data
+        self._between_switches = [hop.link is not None for hop in network.hops]
+        self._control_rides_on_data = scheme.control_rides_on_data
+        self._hosts_by_address = {
+            address.packed: host.name for host in network.hosts.values() for address in (host.ipv4, host.ipv6)
+        }
+        shapings = map(network.shaping, range(len(network.hops)))
+        self._may_drop = any(shaping.loss or shaping.bandwidth for shaping in shapings)
 
     def on_link(self, hop: int, frame: bytes) -> None:
         for watcher in self.watchers:
             watcher(hop, frame)
-        # An ICMP error quotes the packet that caused it, and so may end like one.
-        if frame.endswith(MAGIC) and not is_icmp(frame) and (found := self._identify(frame)):
-            stream, number = found
-            tally = stream.links.get(hop)
-            if tally is None:
-                tally = stream.links[hop] = Tally(stream.length, keep_repeats=self._to_host[hop])
-            tally.add(number, len(frame))
-            if self._riders:
-                self._count_message(hop, frame, len(frame) - stream.send.size)
+        if packet := self._identify(frame):
+            self._on_data(hop, frame, *packet)
+        else:
+            self._on_other_frame(hop, frame)
+
+    def on_drop(self, hop: int, frame: bytes, cause: DropCause) -> None:
+        packet = self._identify(frame)
+        if not packet:
+            self._plane.books.expiries.note_drop(self._now(), hop, frame)
             return
-        self._count_message(hop, frame, len(frame))
-        if self._to_host[hop]:
-            self.plane.on_host_packet(self._hops[hop].target, frame)
+        stream, number = packet
+        if number < stream.last_change:
+            stream.note_under_way(hop, number)
+        if cause != "link_down":  # the window of the failure answers for that
+            drop = Drop(hop, cause, self._note_addressee(frame, stream, number))
+            if drop not in stream.drops:
+                stream.drops[drop] = Tally(stream.length)
+            stream.drops[drop].add(number, len(frame))
 
     def on_packet_in(self, switch: str, port: int, frame: bytes) -> None:
         self.control.packet_ins += 1
-        self.plane.on_packet_in(switch, port, frame)
+        self._plane.on_packet_in(switch, port, frame)
 
     def on_datagram(self, host: str, port: int, payload: bytes) -> None:
-        if not payload.endswith(MAGIC) or not (found := self._identify(payload)):
+        if not payload.endswith(MAGIC) or not (packet := self._packet_named_by(payload)):
             return
-        stream, number = found
+        stream, number = packet
         if port != stream.group.port or payload[:-8] != stream.prefix:
+            if not stream.corrupt:
+                stream.first_corrupt = host, number
             stream.corrupt += 1
             return
         tally = stream.sockets.get(host)
         if tally is None:
             tally = stream.sockets[host] = Tally(stream.length, keep_repeats=True)
-        tally.add(number, len(payload))
+            stream.delays[host] = Delays()
+        if tally.add(number, len(payload)):
+            stream.delays[host].add(self._now() - stream.sent_at(number))
+            self.datagrams += 1
         if self.on_first_packet and (tell := self.on_first_packet.pop((host, port), None)):
             tell()
 
-    def _identify(self, data: bytes) -> tuple[Stream, int] | None:
+    def _identify(self, frame: bytes) -> tuple[Stream, int] | None:
+        # An ICMP error quotes the packet that caused it, and so may end like one.
+        if frame.endswith(MAGIC) and not is_icmp(frame):
+            return self._packet_named_by(frame)
+        return None
+
+    def _packet_named_by(self, data: bytes) -> tuple[Stream, int] | None:
         index, number = divmod(int.from_bytes(data[-12:-4]), 1 << 32)
         if index < len(self.streams) and number < self.streams[index].sent:
             return self.streams[index], number
         return None
 
-    def _count_message(self, hop: int, frame: bytes, size: int) -> None:
+    def _on_data(self, hop: int, frame: bytes, stream: Stream, number: int) -> None:
+        tally = stream.links.get(hop)
+        if tally is None:
+            tally = stream.links[hop] = Tally(stream.length, keep_repeats=self._to_host[hop])
+        is_first_copy = tally.add(number, len(frame))
+        self.data_packets[hop] += 1
+        self.data_bytes[hop] += len(frame)
+        if self._to_host[hop]:
+            if tell := self.after_leave.get((hop, stream.group.name)):
+                tell()
+        elif not is_first_copy and self._between_switches[hop]:
+            self._look_for_data_loop(hop, frame, stream, number)
+        if number < stream.last_change:
+            stream.note_under_way(hop, number)
+        if self._may_drop:
+            self._note_addressee(frame, stream, number)
+        if self._control_rides_on_data:
+            self._count_message(hop, frame, len(frame) - stream.send.size)
+
+    def _on_other_frame(self, hop: int, frame: bytes) -> None:
+        cause = self._count_message(hop, frame, len(frame))
+        if self._to_host[hop]:
+            self._plane.on_host_packet(self._network.hops[hop].target, frame, cause)
+        elif self._between_switches[hop]:
+            self._look_for_other_loop(hop, frame)
+        else:
+            self._loops.note_sent(ending(frame))
+
+    def _note_addressee(self, frame: bytes, stream: Stream, number: int) -> str | None:
+        """The host whose own address a copy carries, if there is one."""
+        host = self._hosts_by_address.get(destination_of(frame))
+        if host:
+            if host not in stream.own_copies:
+                stream.own_copies[host] = Tally(stream.length)
+            stream.own_copies[host].add(number, len(frame))
+        return host
+
+    def _count_message(self, hop: int, frame: bytes, size: int) -> Change | None:
+        """Count the frame if it is a control message. Return the change that triggered it."""
         message = self._scheme.describe(frame)
         if message is None:
-            return
+            return None
         counts: Messages = self.control.periodic if message.periodic else self.control
         counts.messages += 1
         counts.bytes += size
         counts.by_type[message.type] = counts.by_type.get(message.type, 0) + 1
-        if not message.periodic:
-            self.plane.stir()
-            crossing = Crossing(
-                at_ms=round(self.plane.engine.now() * 1000, 3),
-                step=self.step,
-                source=self._hops[hop].source,
-                target=self._hops[hop].target,
-                type=message.type,
-                bytes=size,
+        if message.periodic:
+            return None
+        cause = self._plane.books.causes.cause_of(frame)
+        self._plane.activity.note(cause)
+        if cause:
+            cause.messages += 1
+        crossing = Crossing(
+            at_ms=milliseconds(self._now()),
+            step=cause.step if cause and cause.in_timeline else self.step,
+            source=self._network.hops[hop].source,
+            target=self._network.hops[hop].target,
+            type=message.type,
+            bytes=size,
+        )
+        self.latest.append(crossing)
+        if len(self.crossings) < MAX_CROSSINGS:
+            self.crossings.append(crossing)
+        return cause
+
+    def _look_for_data_loop(self, hop: int, frame: bytes, stream: Stream, number: int) -> None:
+        times = self._loops.count(ending(frame), hop, destination_of(frame))
+        allowed = _HONEST_COPIES + len(stream.standings) // _MEMBERS_PER_COPY
+        if times % allowed:
+            return
+        if any(change.kind == "links" for change in self._changes.open_at(self._now())):
+            allowed *= ROUNDS_WITHIN_TTL
+        self._end_if_loop(frame, times, allowed, f'packet {number + 1} of "{stream.group.name}"')
+
+    def _look_for_other_loop(self, hop: int, frame: bytes) -> None:
+        times = self._loops.count(ending(frame), hop)
+        if times % ROUNDS_WITHIN_TTL == 0:
+            message = self._scheme.describe(frame)
+            what = f"a {message.type} message" if message else f"a frame of EtherType 0x{frame[12:14].hex()}"
+            self._end_if_loop(
+                frame, times, 2 * ROUNDS_WITHIN_TTL * self._loops.times_sent(ending(frame)), what
             )
-            self.latest.append(crossing)
-            if len(self.crossings) < MAX_CROSSINGS:
-                self.crossings.append(crossing)
+
+    def _end_if_loop(self, frame: bytes, times: int, allowed: int, what: str) -> None:
+        if times >= allowed and (loop := self._loops.loop_of(ending(frame), allowed // 2)):
+            raise RunError(f"forwarding loop: {what} keeps going round the links {', '.join(loop)}")

@@ -1,9 +1,8 @@
 """`replay` steps: the frames of a capture, sent from a host."""
 
-from collections.abc import Iterator
-from math import inf
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from threading import Event
 
 from p4cast.errors import InputError
 from p4cast.files.document import Place
@@ -50,18 +49,27 @@ def frames(path: Path) -> Iterator[bytes]:
             yield frame
 
 
-def replay(plane: ControlPlane, step: Replay) -> None:
+def begin_replay(plane: ControlPlane, step: Replay) -> Callable[[], bool]:
+    """Send the frames at the step's rate from now on. The result tells whether all have been sent."""
     engine = plane.engine
     began = engine.now()
-    for number, frame in enumerate(frames(step.pcap)):
-        due = Event()  # a timer, unlike a deadline, waits while the switches are behind
-        engine.call_at(began + number / step.rate, due.set)
-        engine.run_until(due.is_set, inf)
-        if any(frame[:12]):
-            engine.send_frame(step.host, frame)
+    remaining = frames(step.pcap)
+    upcoming = next(remaining, None)
+
+    def send(number: int) -> None:
+        nonlocal upcoming
+        assert upcoming is not None
+        if any(upcoming[:12]):
+            engine.send_frame(step.host, upcoming)
         else:
-            plane.do(step.host, [Send(frame)])  # which fills in the host's and its gateway's addresses
+            plane.do(step.host, [Send(upcoming)])  # which fills in the host's and its gateway's addresses
         plane.do(step.host, [Count("replayed")])
+        if upcoming := next(remaining, None):
+            engine.call_at(began + (number + 1) / step.rate, partial(send, number + 1))
+
+    if upcoming:
+        engine.call_at(began, partial(send, 0))
+    return lambda: upcoming is None
 
 
 def _records(path: Path) -> Iterator[tuple[int, bytes, int]]:

@@ -74,10 +74,10 @@ def _inside(
     scenario: Scenario, script: Callable[[Lab], T], engine: str, pcap: Path | None, emit: OnProgress | None
 ) -> T:
     lab = Lab(scenario, engine_class(engine), emit)
-    capture = Capture(pcap, lab.network, lab.engine.now) if pcap else None
+    capture = Capture(pcap, lab.network, lab.now) if pcap else None
     with ExitStack() as stack:
         if capture:
-            lab.observer.watchers.append(capture.add)
+            lab.watch_links(capture.add)
             stack.callback(capture.flush)
         found = script(stack.enter_context(lab))
     if capture and isinstance(found, Result):

@@ -1,98 +1,102 @@
-"""Sends streams at their rates, and reads the switches' state back when one ends."""
+"""Sends streams at their rates, and knows which may still have packets in the network."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import inf
 
 from p4cast.errors import RunError
+from p4cast.lab.changes import Change
 from p4cast.lab.plane import ControlPlane
+from p4cast.lab.readback import Readback
 from p4cast.lab.stream import Stream
-from p4cast.runtime.entities import Entry
-from p4cast.schemes.agent import Group
-from p4cast.schemes.base import Scheme
 
-State = dict[str, dict[str, int]]  # switch, kind
-_READ_TIME = 120
 _MAX_HOPS = 2048  # beyond any TTL, even of a packet that is wrapped again on its way
+_PACKETS_PER_PROGRESS = 64
 
 
 class Sender:
-    def __init__(self, plane: ControlPlane, scheme: Scheme[Any], on_progress: Callable[[], None]) -> None:
-        self._plane, self._engine, self._scheme = plane, plane.engine, scheme
+    def __init__(self, plane: ControlPlane, readback: Readback, on_progress: Callable[[], None]) -> None:
+        self._plane, self._engine, self._readback = plane, plane.engine, readback
         self._on_progress = on_progress
-        self._reads = 0
-        self.live: list[Stream] = []  # those that may still have packets in the network
+        self._live: dict[Stream, None] = {}
+        self._live_by_group: dict[str, list[Stream]] = {}
+        self.latest_change: dict[str, Change] = {}  # by group: control messages on its packets are for this
+        self._postponed: list[tuple[Stream, Callable[[], None]]] | None = None
         self.sent = 0
 
+    def live(self, group: str | None = None) -> list[Stream]:
+        """The streams that may still have packets in the network: all, or one group's."""
+        return list(self._live if group is None else self._live_by_group.get(group, ()))
+
+    def is_live(self, stream: Stream) -> bool:
+        return stream in self._live
+
     def begin(self, stream: Stream) -> None:
-        engine, group, rate = self._engine, stream.group, stream.send.rate
+        engine, group = self._engine, stream.group
         source = self._plane.hosts[group.source.name]
-        began = engine.now()
 
         def send_next() -> None:
             if stream.ended is not None:
                 return
-            payload = stream.payload(stream.sent)
-            stream.sent += 1
+            if self._postponed is not None:
+                self._postponed.append((stream, send_next))
+                return
+            now = engine.now()
             self.sent += 1
-            self._plane.do(group.source.name, source.on_data(engine.now(), group, payload))
+            effects = source.on_data(now, group, stream.send_next(now))
+            self._plane.do(group.source.name, effects, self.latest_change.get(group.name))
             if stream.sent < stream.length:
-                engine.call_at(began + stream.sent / rate, send_next)
+                engine.call_at(stream.time_of(stream.sent), send_next)
             else:
                 self.end(stream)
-            if not self.sent & 63:
+            if self.sent % _PACKETS_PER_PROGRESS == 0:
                 self._on_progress()
 
-        self.live.append(stream)
-        engine.call_at(began, send_next)
+        self._live[stream] = None
+        self._live_by_group.setdefault(group.name, []).append(stream)
+        engine.call_at(stream.began, send_next)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Packets that come due meanwhile are sent afterwards."""
+        postponed = self._postponed = []
+        try:
+            yield
+        finally:
+            self._postponed = None
+            for stream, send_next in postponed:
+                self._engine.call_at(stream.time_of(stream.sent), send_next)
 
     def end(self, stream: Stream) -> None:
-        """Send no more of it."""
-        stream.ended = self._engine.now()
-        self.read_state([(stream.group, stream.state)])
+        """Send no more of a stream, and read its group's state back."""
+        if stream.ended is None:
+            stream.ended = self._engine.now()
+            self._readback.ask_for_state([(stream.group, stream.state)])
 
-    def finish(self, stream: Stream) -> None:
-        """Wait until it is all sent, and the network holds none of it."""
-        self._engine.run_until(lambda: stream.ended is not None, float("inf"))
+    def finish(self, streams: list[Stream]) -> None:
+        """Wait until these streams are all sent, and the network holds none of their packets."""
+        for stream in streams:
+            self._await_end(stream)
+        if streams:
+            self._await_arrival(streams)
+            self._readback.wait()
+        for stream in streams:
+            del self._live[stream]
+            self._live_by_group[stream.group.name].remove(stream)
+
+    def _await_end(self, stream: Stream) -> None:
+        self._engine.run_until(lambda: stream.ended is not None, inf)
+
+    def _await_arrival(self, streams: list[Stream]) -> None:
         for _ in range(_MAX_HOPS):
-            seen = _sightings(stream)
+            seen = list(map(_sightings, streams))
             self._engine.advance()
-            if _sightings(stream) == seen:
-                self.await_reads()
-                self.live.remove(stream)
+            moving = [
+                stream for stream, before in zip(streams, seen, strict=True) if _sightings(stream) > before
+            ]
+            if not moving:
                 return
-        raise RunError(f'packets of group "{stream.group.name}" keep going round the network')
-
-    def read_state(self, into: Iterable[tuple[Group, State]]) -> None:
-        """Ask every switch for its entries, and fill in each group's state as they answer."""
-        wanted = list(into)
-
-        def take(switch: str, entries: list[Entry]) -> None:
-            self._reads -= 1
-            for group, state in wanted if entries else ():
-                if kinds := {kind: n for kind, n in self._scheme.state(group, entries).items() if n}:
-                    state[switch] = dict(sorted(kinds.items()))
-
-        for switch in self._engine.network.routers if self._scheme.state_tables else ():
-            self._reads += 1
-            self._engine.read(switch, self._scheme.state_tables, partial(take, switch))
-
-    def read_counters(self) -> State:
-        found: State = {}
-
-        def take(switch: str, counters: dict[str, int]) -> None:
-            self._reads -= 1
-            found[switch] = counters
-
-        for switch in self._engine.network.routers:
-            self._reads += 1
-            self._engine.read_counters(switch, partial(take, switch))
-        self.await_reads()
-        return found
-
-    def await_reads(self) -> None:
-        if not self._engine.run_until(lambda: not self._reads, self._engine.now() + _READ_TIME):
-            raise RunError(f"{self._reads} switches have not answered a read in {_READ_TIME} s")
+        raise RunError(f'forwarding loop: packets of "{moving[0].group.name}" keep going round the network')
 
 
 def _sightings(stream: Stream) -> int:

@@ -1,34 +1,77 @@
 """Waiting until a network has settled."""
 
+from math import inf
+from typing import Any
+
 from p4cast.errors import RunError
+from p4cast.lab.changes import ChangeLog
 from p4cast.lab.observer import Observer
+from p4cast.lab.plane import ControlPlane
+from p4cast.schemes.base import Scheme
 
-PATIENCE = 40  # hold times
+PATIENCE = 40  # times the scheme's longest timer
+_LEAST_PATIENCE = 60  # seconds
 
 
-def settle(observer: Observer, hold: float, quiet: float = 0) -> float:
-    """Run until no timer is pending, no write waits and no triggered message is under way. Return the time of
-    the last thing that moved.
+class Settler:
+    """The network has settled when no timer is pending, no write waits and no triggered message is under way.
 
-    A failure or a lost message shows only when soft state expires or is refreshed, and nothing
-    announces that. So after one the network must also have stayed still for `quiet` seconds.
+    A failure or a lost message shows only when soft state expires or is refreshed, and nothing announces
+    that. So after one, the network must also have stayed quiet for a hold time and a refresh.
     """
-    plane = observer.plane
-    engine = plane.engine
-    began = engine.now()
-    allowed = max(60, PATIENCE * hold)
-    plane.stir()
-    while engine.now() < began + allowed and engine.run_until(plane.is_idle, began + allowed):
-        activity = plane.activity
-        engine.advance()
-        if quiet:
-            engine.run_until(lambda seen=activity: plane.activity != seen, plane.last_activity + quiet)  # type: ignore[misc]
-        if plane.activity == activity and plane.is_idle():
-            return plane.last_activity
-    moving = [f"{agent} has timer {key!r} pending" for agent, key in sorted(plane.pending, key=str)[:3]]
-    moving += [f"{agent} waits for a table write" for agent in sorted(plane.writing)[:3]]
-    recent = (last for last in observer.latest if last.at_ms / 1000 > engine.now() - hold)
-    moving += [f"{last.type} went from {last.source} to {last.target}" for last in recent]
-    raise RunError(
-        f"the network has not settled after {allowed:g} s: {'; '.join(moving) or 'tables keep changing'}"
-    )
+
+    def __init__(
+        self,
+        plane: ControlPlane,
+        observer: Observer,
+        changes: ChangeLog,
+        scheme: Scheme[Any],
+        reconvergence: float,
+    ) -> None:
+        self._engine, self._activity = plane.engine, plane.activity
+        self._observer, self._changes = observer, changes
+        self._options = scheme.options
+        self._reconvergence = reconvergence
+
+    def wait(self, after_loss: bool = False) -> float:
+        """Run until the network has settled, and return the time of its last activity."""
+        patience = max(_LEAST_PATIENCE, PATIENCE * max(self._options.hold, self._options.retry))
+        if self._changes.links_have_changed:
+            patience += self._reconvergence
+        if not self.wait_until(self._engine.now() + patience, after_loss, may_overrun=True):
+            raise RunError(f"the network has not settled after {patience:g} s: {self._what_moves()}")
+        return self._activity.last
+
+    def wait_until(self, deadline: float, after_loss: bool, may_overrun: bool = False) -> bool:
+        """Say whether the network settled before the deadline. If it did, the open changes are closed.
+
+        With `may_overrun`, a proof of quiet that began before the deadline is finished after it.
+        """
+        engine, activity = self._engine, self._activity
+        needs_quiet = after_loss or engine.loses_frames()
+        stop = inf if may_overrun else deadline
+        while engine.now() < deadline and engine.run_until(activity.is_idle, deadline):
+            seen = activity.count
+
+            def has_moved(seen: int = seen) -> bool:
+                return activity.count != seen
+
+            if not engine.advance(stop):
+                return False
+            if needs_quiet:
+                quiet_until = activity.last + self._options.hold + self._options.refresh
+                if not engine.run_until(has_moved, min(quiet_until, stop)) and quiet_until > stop:
+                    return False
+            if not has_moved() and activity.is_idle():
+                self._changes.settle(activity.last, links_too=needs_quiet)
+                return True
+        return False
+
+    def _what_moves(self) -> str:
+        pending = sorted(self._activity.pending, key=str)[:3]
+        moving = [f"{agent} has timer {key!r} pending" for agent, key in pending]
+        moving += [f"{agent} waits for a table write" for agent in sorted(self._activity.writing)[:3]]
+        for last in self._observer.latest:
+            if last.at_ms / 1000 > self._engine.now() - self._options.hold:
+                moving.append(f"{last.type} went from {last.source} to {last.target}")
+        return "; ".join(moving) or "tables keep changing"

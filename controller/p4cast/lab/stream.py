@@ -1,19 +1,30 @@
-"""One `send` step: its packets, who should get which, and where each was seen."""
+"""One `send` step: its packets, who was a member when, and where each packet was seen or dropped."""
 
 import math
+from array import array
 from collections import Counter
+from dataclasses import dataclass, field
 from enum import IntEnum
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from p4cast.lab.changes import Change
+from p4cast.lab.delays import Delays
+from p4cast.result.model import Cause
 from p4cast.scenario.model import MIN_PAYLOAD, SendStep
 from p4cast.schemes.agent import Group
 
 MAGIC = b"p4\xca\x57"
 """A payload ends with the stream's number, the packet's number and this. At the end of the frame they are
 found under any headers, so that observing a link needs no knowledge of the scheme."""
+
+_TIMED_PACKETS = 1 << 16  # more than can be under way at once on an engine that sends late
+
+Mask = NDArray[np.bool_]
+"""True or false for each packet of a stream."""
 
 
 class Standing(IntEnum):
@@ -22,76 +33,153 @@ class Standing(IntEnum):
     OUTSIDE = 0  # nothing
     MEMBER = 1  # exactly one copy
     CHANGING = 2  # anything: it is joining or leaving
-    REPAIRING = 3  # anything: it is a member, and something has failed or come back
+    REPAIRING = 3  # anything: a failure or a repair has broken or moved its path
     CUT_OFF = 4  # a member that the source cannot reach
 
 
 class Tally:
-    """Which packets were seen at one place: a bit each."""
+    """Which packets were seen at one place, in one bit each."""
 
     __slots__ = ("bytes", "packets", "repeats", "seen")
 
-    def __init__(self, length: int, keep_repeats: bool) -> None:
-        self.seen = bytearray(length + 7 >> 3)
+    def __init__(self, length: int, keep_repeats: bool = False) -> None:
+        self.seen = bytearray(math.ceil(length / 8))
         self.repeats: Counter[int] | None = Counter() if keep_repeats else None
         self.packets = 0
         self.bytes = 0
 
-    def add(self, number: int, size: int) -> None:
+    def add(self, number: int, size: int) -> bool:
+        """Count a copy of a packet, and say whether it was the first."""
         self.packets += 1
         self.bytes += size
         byte, bit = number >> 3, 1 << (number & 7)
         if not self.seen[byte] & bit:
             self.seen[byte] |= bit
-        elif self.repeats is not None:
+            return True
+        if self.repeats is not None:
             self.repeats[number] += 1
+        return False
 
     def has(self, number: int) -> bool:
-        return bool(self.seen[number >> 3] >> (number & 7) & 1)
+        return bool(self.seen[number >> 3] & 1 << (number & 7))
 
-    def mask(self, length: int) -> NDArray[np.bool_]:
-        return np.unpackbits(np.frombuffer(self.seen, np.uint8), count=length, bitorder="little").view(
-            np.bool_
-        )
+    def mask(self, end: int, first: int = 0) -> Mask:
+        """For the packets from `first` up to `end`."""
+        first_byte, skipped = divmod(first, 8)
+        packed = np.frombuffer(self.seen, np.uint8)[first_byte : math.ceil(end / 8)]
+        return np.unpackbits(packed, bitorder="little")[skipped : skipped + end - first].view(np.bool_)
+
+
+class Drop(NamedTuple):
+    """Where and why the engine dropped copies."""
+
+    hop: int
+    cause: Cause
+    addressee: str | None  # the host whose own address the copies carried
+
+
+@dataclass
+class Overlap:
+    """A change that began while a stream was in the network, or was still open when the stream began."""
+
+    change: Change
+    sent: int  # the packets sent before it began
+    under_way: dict[int, int] = field(default_factory=dict)  # by hop, the oldest packet seen there afterwards
 
 
 class Stream:
-    def __init__(self, number: int, send: SendStep, group: Group, step: int) -> None:
+    def __init__(self, number: int, send: SendStep, group: Group, step: int, began: float) -> None:
         self.send = send
         self.group = group
         self.step = step
+        self.began = began
         self.length = send.packets
         self.sent = 0
         self.ended: float | None = None  # when the last packet left
         self.prefix = Random(number).randbytes(send.size - MIN_PAYLOAD) + number.to_bytes(4)
+
+        # What was seen
         self.links: dict[int, Tally] = {}  # by hop
         self.sockets: dict[str, Tally] = {}  # by host
+        self.drops: dict[Drop, Tally] = {}
+        self.own_copies: dict[str, Tally] = {}  # by host, the packets of which a copy carried its address
         self.corrupt = 0
+        self.first_corrupt = ("", 0)  # the host and the packet
         self.state: dict[str, dict[str, int]] = {}
+        self.delays: dict[str, Delays] = {}  # by host
+        self._lateness: array[float] = array("f")  # of the latest packets; empty while all left on time
+
+        # What happened meanwhile
         self.standings: dict[str, list[tuple[int, Standing]]] = {}  # each holds from that packet on
+        self.overlaps: list[Overlap] = []
+        self.last_change = 0  # the packets sent before the latest of them began
+        self.failed_links: set[int] = set()
 
     def payload(self, number: int) -> bytes:
         return self.prefix + number.to_bytes(4) + MAGIC
 
-    def sent_before(self, now: float, under_way: float) -> int:
-        """How many packets had been sent `under_way` seconds ago."""
-        if self.ended is not None:
-            under_way = max(0, under_way - (now - self.ended))
-        return max(0, self.sent - math.ceil(under_way * self.send.rate))
+    def time_of(self, number: int) -> float:
+        """When a packet is due to be sent."""
+        return self.began + number / self.send.rate
 
-    def mark(self, host: str, standing: Standing, now: float, under_way: float = 0) -> None:
-        """From the next packet on, or from those sent in the last `under_way` seconds, a host stands so."""
-        first = self.sent_before(now, under_way)
-        if first < self.length:
-            changes = self.standings.setdefault(host, [])
-            while changes and changes[-1][0] >= first:
-                changes.pop()
-            changes.append((first, standing))
+    def send_next(self, now: float) -> bytes:
+        """Count the next packet as sent, and return its payload."""
+        number = self.sent
+        self.sent += 1
+        late = now - self.time_of(number)
+        if late > 0 and not self._lateness:
+            self._lateness = array("f", [0]) * min(self.length, _TIMED_PACKETS)
+        if self._lateness:
+            self._lateness[number % _TIMED_PACKETS] = late
+        return self.payload(number)
+
+    def sent_at(self, number: int) -> float:
+        """When a packet that is still under way really left the source."""
+        if self._lateness and self.sent - number <= _TIMED_PACKETS:
+            return self.time_of(number) + self._lateness[number % _TIMED_PACKETS]
+        return self.time_of(number)
+
+    def sent_by(self, time: float) -> int:
+        """How many of the packets sent so far were due at this time or before it."""
+        if time == math.inf:
+            return self.sent
+        if time < self.began:
+            return 0
+        return min(self.sent, math.floor((time - self.began) * self.send.rate) + 1)
+
+    def mark(self, host: str, standing: Standing) -> None:
+        """From the next packet on, a host is OUTSIDE, a MEMBER or CUT_OFF."""
+        self.standings.setdefault(host, []).append((self.sent, standing))
 
     def standing_of(self, host: str) -> NDArray[np.uint8]:
-        """The host's standing for each packet that was sent."""
+        """The host's mark for each packet that was sent."""
         standings = np.zeros(self.sent, np.uint8)
-        changes = self.standings.get(host, [])
-        for (first, standing), (end, _) in zip(changes, [*changes[1:], (self.sent, None)], strict=False):
+        marks = self.standings.get(host, [])
+        ends = [first for first, _ in marks[1:]] + [self.sent]
+        for (first, standing), end in zip(marks, ends, strict=False):
             standings[first:end] = standing
         return standings
+
+    def memberships_of(self, host: str) -> list[range]:
+        """The packets sent from each of the host's joins to its leave."""
+        memberships = []
+        joined = None
+        for first, standing in [*self.standings.get(host, []), (self.sent, Standing.OUTSIDE)]:
+            if standing != Standing.OUTSIDE and joined is None:
+                joined = first
+            elif standing == Standing.OUTSIDE and joined is not None:
+                memberships.append(range(joined, first))
+                joined = None
+        return memberships
+
+    def meet(self, change: Change) -> None:
+        """From now on, note which of the packets already sent are still under way."""
+        self.overlaps.append(Overlap(change, self.sent))
+        self.last_change = self.sent
+
+    def note_under_way(self, hop: int, number: int) -> None:
+        """A packet has been seen that was sent before one or more of the changes."""
+        for overlap in reversed(self.overlaps):
+            if number >= overlap.under_way.get(hop, overlap.sent):
+                return
+            overlap.under_way[hop] = number

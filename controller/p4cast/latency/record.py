@@ -74,10 +74,8 @@ def record(trial: Trial, settings: Settings) -> Recording:
         packets = [_capture(lab, case, settings.size) for case in trial.cases]
         shared = [*next_hops(hub, timed=True)]
         routed = [*shared, *RouteTables(network).entries(hub, Routes(network))]
-        own = lab.plane.reconcilers[HUB].entities()
-        devices = [
-            Device(lab.engine.program, len(hub.ports), (routed if lab.scheme.routed else shared) + own)
-        ]
+        own = lab.entities(HUB)
+        devices = [Device(lab.program, len(hub.ports), (routed if lab.scheme.routed else shared) + own)]
         summary = "plain IPv6 from one neighbour to another"
         if not lab.scheme.routed:
             devices.append(
@@ -126,13 +124,13 @@ def _capture(lab: Lab, case: LatencyCase, size: int) -> Packet:
         if hop == reverse(port.hop):
             frames.append(frame)
 
-    lab.observer.watchers.append(watch)
+    stop_watching = lab.watch_links(watch)
     receivers = [f"near{n}" for n in range(case.local)] + [f"far{n + 1}" for n in range(case.onward)]
     lab.do(Join(case.name, tuple(receivers)))
     if case.message:
         lab.do(Join(case.name, (_LATECOMER,)))
     lab.do(send)
-    lab.observer.watchers.remove(watch)
+    stop_watching()
     for frame in frames:
         if case.message:
             wanted = lab.scheme.describe(frame) == (case.message, False)  # False: it is not periodic
@@ -164,12 +162,8 @@ def _with_expected_output(lab: Lab, switch: Switch, packet: Packet) -> Packet:
 
 def _controller_time(lab: Lab, packet_ins: Sequence[bytes]) -> float:
     """Real microseconds that the agent takes to decide. Its effects are not carried out."""
-    router, central, now = lab.plane.routers.get(HUB), lab.plane.central, lab.engine.now()
     began = perf_counter_ns()
     for data in packet_ins:
         port, frame = int.from_bytes(data[:2]), data[2:]
-        if router:
-            list(router.on_packet(now, port, frame))
-        elif central:
-            list(central.on_packet(now, HUB, port, frame))
+        list(lab.answer_packet_in(HUB, port, frame))
     return (perf_counter_ns() - began) / 1000

@@ -20,6 +20,11 @@ NOT_JUDGED: tuple[Cause, ...] = ("cut_off", "joining", "leaving", "repairing", "
 """The causes by which a change or a partition excuses a packet."""
 
 
+def milliseconds(seconds: float) -> float:
+    """A time as a result holds it."""
+    return round(seconds * 1000, 3) + 0.0  # the sum turns -0.0 into 0.0
+
+
 class Account(BaseModel):
     """What became of the packets that one member was owed. `owed` is `delivered` plus the sum of `lost`."""
 
@@ -44,6 +49,31 @@ class Expiry(BaseModel):
     state: str  # what it was, in words
     refreshed_ms: float  # when the last refresh arrived
     lost_refreshes: dict[str, int] = {}  # the refreshes that links dropped after that, by link
+
+
+class Delay(BaseModel):
+    """One way, from the source's socket to a member's, in milliseconds."""
+
+    min: float
+    median: float
+    p99: float
+    max: float
+    jitter: float  # the mean difference between the delays of one packet and the next
+
+
+class Series(BaseModel):
+    """The run over time. Each list has an item for each of `at_ms`: a count since the one before, or for
+    `state` the entries at that moment."""
+
+    at_ms: list[float] = []
+    state: dict[str, list[int]] = {}  # on all switches, by kind
+    link_packets: dict[str, list[int]] = {}  # data, by link
+    link_bytes: dict[str, list[int]] = {}
+    control_messages: list[int] = []
+    control_bytes: list[int] = []
+    periodic_messages: list[int] = []
+    periodic_bytes: list[int] = []
+    received: list[int] = []  # packets at members' sockets
 
 
 class Traffic(BaseModel):
@@ -77,6 +107,7 @@ class SendResult(BaseModel):
     failed_links: list[tuple[str, str]] = []  # those that were down at any time during the send
     state: dict[str, dict[str, int]]
     outage_ms: dict[str, float]
+    delay_ms: dict[str, Delay] = {}
     problems: list[str] = []  # why `ok` is false
     source: str = ""
     size: int = 0
@@ -125,6 +156,20 @@ class JoinResult(BaseModel):
     step: int
     settled_ms: float = 0
     first_packet_ms: float | None = None  # known only when the group was streaming
+    at_ms: float | None = None
+    ready_ms: float | None = (
+        None  # until the last entry that it needed was in place, whatever the stream's rate
+    )
+
+
+class LeaveResult(BaseModel):
+    group: str
+    host: str
+    step: int
+    at_ms: float
+    settled_ms: float = 0
+    ready_ms: float = 0  # until the last table write that it caused
+    last_packet_ms: float | None = None  # on the host's link; known only when the group was streaming
 
 
 class CommandResult(BaseModel):
@@ -160,6 +205,9 @@ class Result(BaseModel):
     control: Control
     steps: list[StepResult] = []
     joins: list[JoinResult] = []
+    leaves: list[LeaveResult] = []
+    delay_percentiles_ms: list[float] = []  # 0 to 100, over every packet that a member received
+    series: Series = Series()
     commands: list[CommandResult] = []
     state: dict[str, dict[str, dict[str, int]]] = {}  # at the end: group, switch, kind
     counters: dict[str, dict[str, int]] = {}  # by switch or host: P4's counters and the agents'

@@ -22,6 +22,14 @@ def dscp(frame: bytes) -> int | None:
     return (int.from_bytes(frame[14:16]) >> 6) & 0x3F
 
 
+def destination_of(frame: bytes) -> bytes:
+    """The packed destination address of an IP packet; empty for any other frame."""
+    kind = frame[12:14]
+    if kind == IPV4:
+        return frame[30:34]
+    return frame[38:54] if kind == IPV6 else b""
+
+
 def is_icmp(frame: bytes) -> bool:
     kind = frame[12:14]
     return (kind == IPV4 and frame[23:24] == b"\x01") or (kind == IPV6 and frame[20:21] == b"\x3a")

@@ -1,6 +1,7 @@
 """A scheme: a P4 program, the agents that control it, and how to read its messages and table entries."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, NamedTuple
@@ -87,6 +88,13 @@ class Scheme(ABC, Generic[OptionsT]):
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         """How many of the entries read back from one switch are this group's, by kind."""
         return {}
+
+    def total_state(self, groups: Iterable[Group], entries: Sequence[Entry]) -> Mapping[str, int]:
+        """The sum of `state` over all groups. A run asks for it often: override it with a quicker way."""
+        total: Counter[str] = Counter()
+        for group in groups:
+            total.update(self.state(group, entries))
+        return total
 
     def max_payload(self, group: Group) -> int:
         """The largest payload that fits the sender's MTU, and a receiver's."""

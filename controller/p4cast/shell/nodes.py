@@ -127,7 +127,7 @@ class NodePrompt(CLI):  # type: ignore[misc]
 
     def environment(self, node: str) -> dict[str, str]:
         with self.pump.paused():
-            return self.lab.applications.environment(node)
+            return self.lab.environment(node)
 
     def _ready(self, name: str) -> Any:
         """The node, with the variables that `exec` steps get."""

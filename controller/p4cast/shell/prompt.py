@@ -68,7 +68,7 @@ class Prompt(NodePrompt):
         self.taken: list[Step] = []
         self._upcoming = list(lab.scenario.steps)
         self._console = console()
-        self._codec = Codec.from_text(lab.engine.program.p4info_path.read_text())
+        self._codec = Codec.from_text(lab.program.p4info_path.read_text())
         for kind in _STEPS:
             setattr(self, f"do_{kind}", partial(self._step, kind))
         print("The network is up. `help` lists the commands, and Ctrl-D leaves.", flush=True)
@@ -217,7 +217,7 @@ class Prompt(NodePrompt):
                 self.lab.do(step)
             except KeyboardInterrupt:
                 if isinstance(step, SendStep):
-                    self.lab.end_streams(self.lab.observer.streams[-1:])
+                    self.lab.end_streams(self.lab.streams()[-1:])
                 raise
             result = self.lab.result()
         record = result.steps[-1]

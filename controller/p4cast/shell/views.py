@@ -75,11 +75,11 @@ def hosts(lab: Lab) -> Table:
 
 
 def links(lab: Lab) -> Table:
-    rows = (
-        [hop.source, str(hop.source_port), hop.target, str(hop.target_port), "up" if up else "down"]
-        for number, hop in enumerate(lab.network.hops[::2])
-        for up in [2 * number not in lab.failures.down]
-    )
+    failed = set(lab.failed_links())
+    rows = []
+    for hop in lab.network.hops[::2]:
+        state = "down" if (hop.source, hop.target) in failed else "up"
+        rows.append([hop.source, str(hop.source_port), hop.target, str(hop.target_port), state])
     return grid(["from", "port", "to", "port", "state"], rows)
 
 

@@ -8,7 +8,7 @@ from p4cast.engines.virtual import VirtualEngine
 from p4cast.errors import InputError, RunError
 from p4cast.lab.lab import Lab
 from p4cast.lab.runner import OnProgress, with_lab
-from p4cast.lab.stream import MAGIC, Standing, Stream
+from p4cast.lab.stream import MAGIC, Stream
 from p4cast.scenario.describe import describe, listing
 from p4cast.scenario.model import Scenario, SendStep, plain_steps
 from p4cast.schemes.common.headers import Legend
@@ -71,9 +71,8 @@ def follow_in(lab: Lab, step: int, packet: int) -> Trace:
     if len(recorder.copies) >= MAX_COPIES:
         errors.append(f"Only the first {MAX_COPIES:,} copies were followed")
 
-    stream, legend = lab.observer.streams[index], Legend(lab.network, lab.groups.values())
+    stream, legend = lab.streams()[index], Legend(lab.network, lab.groups.values())
     copies = recorder.finish(partial(_headers, lab, legend))
-    standings = {host: Standing(stream.standing_of(host)[packet - 1]) for host in stream.standings}
     return Trace(
         step=step,
         packet=packet,
@@ -81,7 +80,7 @@ def follow_in(lab: Lab, step: int, packet: int) -> Trace:
         source=stream.group.source.name,
         copies=copies,
         received=_received(stream, packet - 1),
-        standings={host: standing for host, standing in standings.items() if standing != Standing.OUTSIDE},
+        standings=lab.standings(stream, packet - 1),
         last_seen=_last_seen(lab, copies),
         down=recorder.down,
         addresses=_addresses(lab, legend),

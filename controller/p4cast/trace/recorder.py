@@ -23,7 +23,7 @@ class Recorder:
         self.copies: list[Copy] = []
         self.down: set[frozenset[str]] = set()
         self._lab, self._trailer = lab, trailer
-        lab.observer.watchers.append(self._on_link)
+        lab.watch_links(self._on_link)
 
     def finish(self, describe: Callable[[bytes], list[str]]) -> list[Copy]:
         for copy in self.copies:
@@ -37,11 +37,11 @@ class Recorder:
     def _on_link(self, hop: int, frame: bytes) -> None:
         if self._wants(frame):
             if not self.copies:
-                self.down = {frozenset(ends) for ends in self._lab.failures.links()}
+                self.down = {frozenset(ends) for ends in self._lab.failed_links()}
             self._arrive(self._lab.network.hops[hop], frame)
 
     def _arrive(self, hop: Hop, frame: bytes) -> None:
-        self.copies.append(Copy(hop, frame, arrived=self._lab.engine.now()))
+        self.copies.append(Copy(hop, frame, arrived=self._lab.now()))
 
     def _find_parents(self) -> None:
         """Of the copies that entered a switch, the one whose headers are most alike. The order of sightings
@@ -77,7 +77,7 @@ class SwitchRecorder(Recorder):
     def _arrive(self, hop: Hop, frame: bytes) -> None:
         waiting = self._under_way.get((hop, frame))
         self._latest = waiting.pop(0) if waiting else self._add(Copy(hop, frame))
-        self.copies[self._latest].arrived = self._lab.engine.now()
+        self.copies[self._latest].arrived = self._lab.now()
 
     def _process(
         self, name: str, switch: Switch, plain: Process, port: int, frame: bytes, now_us: int = 0
@@ -87,7 +87,7 @@ class SwitchRecorder(Recorder):
         place, network = self._latest, self._lab.network
         if port == CPU_PORT:
             hop = Hop(name, CPU_PORT, name, CPU_PORT, None)
-            place = self._add(Copy(hop, frame[2:], self._handed_up.get(name), self._lab.engine.now()))
+            place = self._add(Copy(hop, frame[2:], self._handed_up.get(name), self._lab.now()))
         before = self._counts(switch)
         output, hits = switch.trace(port, frame, now_us)
         counted = dict(self._counts(switch) - before)

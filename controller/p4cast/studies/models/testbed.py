@@ -28,9 +28,9 @@ def experiment(session: GraphGroup, random: Generator) -> Iterator[Row]:
         groups = {"g": GroupSpec(f"h{session.source}")}
         scenario = Scenario(graph.topology(), groups, scheme=scheme, seed=int(random.integers(1 << 30)))
         with Lab(scenario, VirtualEngine) as lab:
-            before = lab.observer.control.messages
+            before = lab.control_messages()
             lab.do(Join("g", tuple(f"h{member}" for member in session.members)))
-            messages = lab.observer.control.messages
+            messages = lab.control_messages()
             lab.do(SendStep("g", packets=1))
             arcs = arcs_of(lab.result().sends[-1].links)
             row: Row = {
@@ -61,14 +61,14 @@ def _recover(lab: Lab, graph: Graph, arcs: list[Arc], random: Generator) -> Row:
     a, b = spare[random.integers(len(spare))]
     lab.do(SendStep("g", packets=_RATE * _SECONDS, rate=_RATE, background=True))
     lab.do(Wait(0.1 + 0.9 * random.random()))  # anywhere between two keep-alives
-    control, failed, repairing = lab.observer.control, lab.engine.now(), list[float]()
-    quiet = control.messages
+    failed, quiet = lab.now(), lab.control_messages()
+    repairing: list[float] = []
 
     def watch(hop: int, frame: bytes) -> None:
-        if not repairing and control.messages > quiet:
-            repairing.append(lab.engine.now())
+        if not repairing and lab.control_messages() > quiet:
+            repairing.append(lab.now())
 
-    lab.observer.watchers.append(watch)
+    lab.watch_links(watch)
     lab.do(Fail(link=(f"s{a}", f"s{b}")))
     outage = max(lab.finish().sends[-1].outage_ms.values()) / 1000
     return {"outage": outage, "detection": repairing[0] - failed}

@@ -1,0 +1,119 @@
+"""The joins, leaves, failures and repairs of a run, each with the times at which it began and ended."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal
+
+Membership = tuple[str, str]  # a group and a host
+
+
+@dataclass(eq=False)
+class Change:
+    """One change. Times are the engine's."""
+
+    kind: Literal["join", "leave", "links"]
+    step: int  # its place in Result.steps
+    began: float = inf
+    deadline: float = inf  # only an event of a timeline has one
+    settled: float | None = None  # the network's last activity, once it is known to have been the last
+
+    # A join or a leave
+    group: str = ""
+    hosts: tuple[str, ...] = ()
+
+    # A failure or a repair
+    links: frozenset[int] = frozenset()  # each by `link_of`
+    unheard_leaves: set[Membership] = field(
+        default_factory=set
+    )  # a failure may have kept these from the source
+
+    # What the control plane did because of this change, and not because of another
+    messages: int = 0
+    last_activity: float = -inf
+    last_write: float = -inf
+    last_install: float = -inf  # the last write that was no deletion
+
+    # What `ChangeLog.review` works out for a join or a leave
+    ready: float = -inf  # when the tables were as it needed them
+    pruned: float = -inf  # the last write of the earlier leaves from its group
+
+    @property
+    def in_timeline(self) -> bool:
+        return self.deadline < inf
+
+    @property
+    def latest_end(self) -> float:
+        """The time after which this change excuses nothing."""
+        if self.settled is None:
+            return self.deadline
+        return min(self.settled, self.deadline)
+
+    @property
+    def took(self) -> float:
+        """Until the network had settled. In a timeline it may never, so there only its own work counts."""
+        if self.in_timeline or self.settled is None:
+            return max(self.began, self.last_activity, self.ready) - self.began
+        return self.settled - self.began
+
+
+class ChangeLog:
+    def __init__(self) -> None:
+        self.all: list[Change] = []
+        self.links_have_changed = False
+        self._unsettled: list[Change] = []
+        self._unheard_leaves: set[Membership] = set()
+
+    def add(self, change: Change) -> None:
+        """Note a change that begins now. A leave and a failure that overlap are told of each other."""
+        others = self.open_at(change.began)
+        self.all.append(change)
+        self._unsettled.append(change)
+        if change.kind == "join":
+            self._unheard_leaves -= _memberships(change)
+        elif change.kind == "leave":
+            for other in others:
+                if other.kind == "links":
+                    other.unheard_leaves |= _memberships(change)
+                    self._unheard_leaves |= _memberships(change)
+        else:
+            self.links_have_changed = True
+            for other in others:
+                if other.kind == "leave":
+                    self._unheard_leaves |= _memberships(other)
+            change.unheard_leaves = set(self._unheard_leaves)
+
+    def note_unheard_leave(self, group: str, host: str) -> None:
+        """A host has left while it was cut off, so the stream may come back to it after the repair."""
+        self._unheard_leaves.add((group, host))
+
+    def open_at(self, now: float) -> list[Change]:
+        """The changes that have neither settled nor passed their deadline."""
+        self._unsettled = [change for change in self._unsettled if change.latest_end > now]
+        return list(self._unsettled)
+
+    def settle(self, last_activity: float, links_too: bool) -> None:
+        """The network has settled. A failure or a repair needs a longer proof than a join or a leave."""
+        for change in self._unsettled:
+            if links_too or change.kind != "links":
+                change.settled = last_activity
+        self._unsettled = [change for change in self._unsettled if change.settled is None]
+
+    def review(self) -> None:
+        """Work out when each join and leave had taken effect. A join may have to wait for what an earlier
+        change in its group set going, such as a branch that they share."""
+        installed: defaultdict[str, float] = defaultdict(lambda: -inf)
+        pruned: defaultdict[str, float] = defaultdict(lambda: -inf)
+        for change in self.all:
+            group = change.group
+            installed[group] = max(installed[group], change.last_install)
+            change.pruned = pruned[group]
+            if change.kind == "join":
+                change.ready = max(change.began, installed[group])
+            elif change.kind == "leave":
+                change.ready = max(change.began, change.last_write)
+                pruned[group] = max(pruned[group], change.last_write)
+
+
+def _memberships(change: Change) -> set[Membership]:
+    return {(change.group, host) for host in change.hosts}

@@ -1,0 +1,85 @@
+"""Who is a member of which group, and how long each join and leave took."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+from p4cast.lab.applications import Applications
+from p4cast.lab.changes import Change
+from p4cast.lab.observer import Observer
+from p4cast.lab.plane import ControlPlane
+from p4cast.lab.sender import Sender
+from p4cast.lab.stream import Stream
+from p4cast.result.model import JoinResult, LeaveResult, milliseconds
+from p4cast.schemes.agent import Group
+
+
+class Members:
+    def __init__(
+        self,
+        groups: Mapping[str, Group],
+        plane: ControlPlane,
+        observer: Observer,
+        applications: Applications,
+        sender: Sender,
+    ) -> None:
+        self.of: dict[str, dict[str, None]] = {name: {} for name in groups}  # in the order of joining
+        self._plane, self._observer, self._applications, self._sender = plane, observer, applications, sender
+        self._engine = plane.engine
+        self._joins: list[tuple[JoinResult, Change]] = []
+        self._leaves: list[tuple[LeaveResult, Change]] = []
+
+    def add(self, group: Group, host: str, socket: bool, change: Change) -> None:
+        """Open the host's socket, and begin to time its join."""
+        self._applications.open_socket(host, group, socket)
+        self._plane.hosts[host].context.listening[group.port] = group
+        self.of[group.name][host] = None
+        self._observer.after_leave.pop((self._engine.network.downlink(host), group.name), None)
+        record = JoinResult(group=group.name, host=host, step=change.step, at_ms=milliseconds(change.began))
+        self._joins.append((record, change))
+        if streams := self._running(group):
+            self._observer.on_first_packet[host, group.port] = partial(
+                self._on_first_packet, record, change, streams
+            )
+
+    def remove(self, group: Group, host: str, change: Change | None) -> None:
+        """Close the host's socket, and begin to time its leave if a change is given."""
+        self._applications.close_socket(host, group)
+        del self._plane.hosts[host].context.listening[group.port]
+        del self.of[group.name][host]
+        self._observer.on_first_packet.pop((host, group.port), None)
+        if change is None:
+            return
+        record = LeaveResult(group=group.name, host=host, step=change.step, at_ms=milliseconds(change.began))
+        self._leaves.append((record, change))
+        if streams := self._running(group):
+            record.last_packet_ms = 0
+            link = self._engine.network.downlink(host)
+            self._observer.after_leave[link, group.name] = partial(
+                self._on_late_packet, record, change, streams
+            )
+
+    def joins(self) -> list[JoinResult]:
+        """Call `ChangeLog.review` first."""
+        return [record.model_copy(update=_times(change)) for record, change in self._joins]
+
+    def leaves(self) -> list[LeaveResult]:
+        return [record.model_copy(update=_times(change)) for record, change in self._leaves]
+
+    def _running(self, group: Group) -> list[Stream]:
+        return [stream for stream in self._sender.live(group.name) if stream.ended is None]
+
+    def _any_live(self, streams: Iterable[Stream]) -> bool:
+        """A packet of a later send says nothing of how long a change took."""
+        return any(map(self._sender.is_live, streams))
+
+    def _on_first_packet(self, record: JoinResult, change: Change, streams: list[Stream]) -> None:
+        if self._any_live(streams):
+            record.first_packet_ms = milliseconds(self._engine.now() - change.began)
+
+    def _on_late_packet(self, record: LeaveResult, change: Change, streams: list[Stream]) -> None:
+        if self._any_live(streams):
+            record.last_packet_ms = milliseconds(self._engine.now() - change.began)
+
+
+def _times(change: Change) -> dict[str, float]:
+    return {"settled_ms": milliseconds(change.took), "ready_ms": milliseconds(change.ready - change.began)}

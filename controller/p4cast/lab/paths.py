@@ -1,0 +1,111 @@
+"""The way that a stream took to a member, worked out from the links that carried its packets."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from p4cast.lab.stream import Mask, Stream
+from p4cast.topology.network import Network, link_of, reverse
+
+Route = frozenset[int]
+"""The hops by which the copies of one packet came to one host."""
+
+
+class StreamPaths:
+    def __init__(self, stream: Stream, network: Network) -> None:
+        self._stream, self._network = stream, network
+        self._entering: dict[str, list[int]] = {}
+        for hop in stream.links:
+            self._entering.setdefault(network.hops[hop].target, []).append(hop)
+        self._changing = np.zeros(
+            stream.sent + 1, np.bool_
+        )  # the packets sent while the tree may have changed
+        for overlap in stream.overlaps:
+            end = max(overlap.sent, stream.sent_by(overlap.change.latest_end))
+            self._changing[overlap.sent : end + 1] = True
+        self.route = lru_cache(maxsize=16)(self._route)
+        self._reachable_without = lru_cache(maxsize=256)(self._find_reachable_without)
+
+    def carried(self, route: Route, first: int, end: int) -> Mask:
+        """Which of the packets from `first` up to `end` crossed every hop of a route."""
+        carried = np.ones(end - first, np.bool_)
+        for hop in route:
+            carried &= self._stream.links[hop].mask(end, first)
+        return carried
+
+    def has_two_ways(self, route: Route) -> bool:
+        """Whether copies came to some switch of a route from two sides."""
+        return len({self._network.hops[hop].target for hop in route}) < len(route)
+
+    def leads_to(self, hop: int, host: str, number: int, neighbours: Iterable[int]) -> bool:
+        """Whether a copy of a packet on this hop was on its way to a host.
+
+        `neighbours` are the nearest packets that the host did get. They show its route, unless a change lies
+        between them and this packet. Only then does the topology decide.
+        """
+        route_is_known = False
+        for neighbour in neighbours:
+            if hop in self.route(host, neighbour):
+                return True
+            first, last = sorted((neighbour, number))
+            if not self._changing[first + 1 : last + 1].any():
+                route_is_known = True
+        return not route_is_known and self._could_lead_to(hop, host, number)
+
+    def could_serve(self, links: Iterable[int], host: str) -> bool:
+        """Whether a path from the source to a host can cross one of these links without turning back."""
+        source = self._stream.group.source.name
+        for link in links:
+            for hop in self._network.hops[link], self._network.hops[reverse(link)]:
+                comes_there = source in self._reachable_without(hop.source, hop.target)
+                if comes_there and host in self._reachable_without(hop.target, hop.source):
+                    return True
+        return False
+
+    def _route(self, host: str, number: int) -> Route:
+        route = set()
+        nodes = [host]
+        for node in nodes:
+            for hop in self._entering.get(node, ()):
+                if self._stream.links[hop].has(number):
+                    route.add(hop)
+                    if (previous := self._network.hops[hop].source) not in nodes:
+                        nodes.append(previous)
+        return frozenset(route)
+
+    def _could_lead_to(self, hop: int, host: str, number: int) -> bool:
+        """Go on from the hop as the packet did, and then through switches that it never reached."""
+        carried = {seen for seen, tally in self._stream.links.items() if tally.has(number)}
+        reached = {self._network.hops[seen].target for seen in carried}
+        hops = [hop]
+        visited = {self._network.hops[hop].target}
+        for current in hops:
+            for onward in self._leaving(self._network.hops[current].target):
+                target = self._network.hops[onward].target
+                packet_went_there = current in carried and onward in carried
+                if target not in visited and (packet_went_there or target not in reached):
+                    visited.add(target)
+                    hops.append(onward)
+        return host in visited
+
+    def _find_reachable_without(self, start: str, avoided: str) -> set[str]:
+        if host := self._network.hosts.get(start):
+            return {host.name}  # a host forwards nothing
+        nodes = [start]
+        reached = {start}
+        for node in nodes:
+            for hop in self._leaving(node):
+                target = self._network.hops[hop].target
+                if target not in reached and target != avoided:
+                    reached.add(target)
+                    nodes.append(target)
+        return reached
+
+    def _leaving(self, node: str) -> Iterator[int]:
+        if router := self._network.routers.get(node):
+            yield from (port.hop for port in router.ports.values())
+
+
+def uses(route: Route, links: frozenset[int]) -> bool:
+    return any(link_of(hop) in links for hop in route)

@@ -1,0 +1,51 @@
+"""What one host got of one stream."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from p4cast.lab.paths import Route, StreamPaths
+from p4cast.lab.stream import Mask, Stream, Tally
+from p4cast.topology.network import Network
+
+
+class Reception:
+    def __init__(self, stream: Stream, network: Network, paths: StreamPaths, host: str) -> None:
+        self.stream, self.paths, self.host = stream, paths, host
+        nothing = Tally(stream.sent)
+        socket = stream.sockets.get(host, nothing)
+        link = stream.links.get(network.downlink(host), nothing)
+        self.got: Mask = socket.mask(stream.sent)  # intact, at its socket
+        self.arrived: Mask = link.mask(stream.sent)  # on its link
+        self.repeats_at_socket = socket.repeats or Counter()
+        self.repeats_on_link = link.repeats or Counter()
+
+    @cached_property
+    def _numbers_got(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.got)
+
+    def first_got(self, first: int, end: int) -> int | None:
+        """The first packet that it got, from `first` up to `end`."""
+        place = self._numbers_got.searchsorted(first)
+        if place < len(self._numbers_got) and self._numbers_got[place] < end:
+            return int(self._numbers_got[place])
+        return None
+
+    def last_got(self, first: int, end: int) -> int | None:
+        """The last packet that it got, from `first` up to `end`."""
+        place = self._numbers_got.searchsorted(end) - 1
+        if place >= 0 and self._numbers_got[place] >= first:
+            return int(self._numbers_got[place])
+        return None
+
+    def route(self, number: int) -> Route:
+        return self.paths.route(self.host, number)
+
+    def is_served_by(self, hop: int, number: int) -> bool:
+        """Whether a copy of a packet on this hop was on its way to the host."""
+        if self.arrived[number]:
+            return hop in self.route(number)
+        nearest = self.last_got(0, number), self.first_got(number, self.stream.sent)
+        return self.paths.leads_to(hop, self.host, number, [each for each in nearest if each is not None])

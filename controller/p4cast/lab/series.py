@@ -1,0 +1,146 @@
+"""The run over time: state, link load and control traffic, sampled at a few hundred moments at most."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from p4cast.lab.observer import Observer
+from p4cast.lab.plane import ControlPlane
+from p4cast.result.model import Series, milliseconds
+from p4cast.runtime.entities import Entry
+from p4cast.scenario.model import Scenario, SendStep, Step, Timeline, Wait
+from p4cast.schemes.agent import Group
+from p4cast.schemes.base import Scheme
+
+_MOST_SAMPLES = 200  # then every other sample goes, and the interval doubles
+_INTERVALS = [digit * 10.0**power for power in range(-2, 7) for digit in (1, 2, 5)]  # seconds
+
+
+class _Sample(NamedTuple):
+    """The totals since the start, and the state at this moment."""
+
+    at: float
+    link_packets: NDArray[np.int64]
+    link_bytes: NDArray[np.int64]
+    totals: dict[str, int]  # by the field of Series
+    state: dict[str, Counter[str]]  # by kind, for the switches that were written since the sample before
+
+
+class Sampler:
+    def __init__(
+        self,
+        scenario: Scenario,
+        scheme: Scheme[Any],
+        groups: Mapping[str, Group],
+        plane: ControlPlane,
+        observer: Observer,
+    ) -> None:
+        self._scheme, self._groups, self._observer = scheme, groups, observer
+        self._engine, self._written = plane.engine, plane.books.written
+        planned = sum(map(_duration, scenario.steps))
+        self._interval = next(
+            (each for each in _INTERVALS if planned / each <= _MOST_SAMPLES / 2), _INTERVALS[-1]
+        )
+        self._samples: list[_Sample] = []
+        self._unanswered = 0
+
+    def start(self) -> None:
+        self._engine.call_at(self._interval, self._on_timer)
+
+    def finish(self) -> None:
+        """Take a last sample, which may end a shorter interval."""
+        if not self._samples or self._samples[-1].at < self._engine.now():
+            self._sample()
+        self._engine.run_until(lambda: not self._unanswered, float("inf"))
+
+    def series(self) -> Series:
+        if not self._samples:
+            return Series()
+        counts = {
+            name: _increases(sample.totals[name] for sample in self._samples)
+            for name in self._samples[0].totals
+        }
+        return Series(
+            at_ms=[milliseconds(sample.at) for sample in self._samples],
+            state=self._state(),
+            link_packets=self._by_link([sample.link_packets for sample in self._samples]),
+            link_bytes=self._by_link([sample.link_bytes for sample in self._samples]),
+            **counts,
+        )
+
+    def _on_timer(self) -> None:
+        self._sample()
+        if len(self._samples) >= _MOST_SAMPLES:
+            self._halve()
+        self._engine.call_at((len(self._samples) + 1) * self._interval, self._on_timer)
+
+    def _sample(self) -> None:
+        observer, control = self._observer, self._observer.control
+        totals = {
+            "control_messages": control.messages,
+            "control_bytes": control.bytes,
+            "periodic_messages": control.periodic.messages,
+            "periodic_bytes": control.periodic.bytes,
+            "received": observer.datagrams,
+        }
+        sample = _Sample(
+            self._engine.now(), np.array(observer.data_packets), np.array(observer.data_bytes), totals, {}
+        )
+        self._samples.append(sample)
+        if self._scheme.state_tables:
+            for switch in sorted(self._written):
+                self._unanswered += 1
+                kinds = sample.state[switch] = Counter()
+                self._engine.read(switch, self._scheme.state_tables, partial(self._count_state, kinds))
+        self._written.clear()
+
+    def _count_state(self, kinds: Counter[str], entries: list[Entry]) -> None:
+        self._unanswered -= 1
+        if entries:
+            kinds.update(self._scheme.total_state(self._groups.values(), entries))
+
+    def _halve(self) -> None:
+        dropped, self._samples = self._samples[::2], self._samples[1::2]
+        for earlier, later in zip(dropped, self._samples, strict=False):
+            for switch, kinds in earlier.state.items():
+                later.state.setdefault(switch, kinds)
+        self._interval *= 2
+
+    def _state(self) -> dict[str, list[int]]:
+        latest: dict[str, Counter[str]] = {}
+        total: Counter[str] = Counter()
+        totals = []
+        for sample in self._samples:
+            for switch, kinds in sample.state.items():
+                total = total - latest.get(switch, Counter()) + kinds
+                latest[switch] = kinds
+            totals.append(total)
+        every_kind = sorted({kind for total in totals for kind in total})
+        return {kind: [total[kind] for total in totals] for kind in every_kind}
+
+    def _by_link(self, totals: list[NDArray[np.int64]]) -> dict[str, list[int]]:
+        increases = np.diff(totals, axis=0, prepend=0)
+        used = np.flatnonzero(totals[-1]).tolist()
+        return {self._engine.network.hop_name(hop): increases[:, hop].tolist() for hop in used}
+
+
+def _increases(totals: Iterable[int]) -> list[int]:
+    return [after - before for before, after in pairwise([0, *totals])]
+
+
+def _duration(step: Step) -> float:
+    """The seconds that a step takes by its own word. Settling comes on top."""
+    match step:
+        case SendStep():
+            return step.packets / step.rate
+        case Wait():
+            return step.seconds
+        case Timeline():
+            return max((event.at + _duration(event.step) for event in step.events), default=0)
+        case _:
+            return 0

@@ -1,0 +1,132 @@
+"""The packets of a stream that a change excuses for one host.
+
+A window opens with the oldest packet that was under way to the host when the change began. It closes with
+the last packet sent before the network's last activity. In a timeline it also closes by itself, and at its
+deadline.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from p4cast.lab.changes import Change
+from p4cast.lab.paths import uses
+from p4cast.lab.reception import Reception
+from p4cast.lab.stream import Overlap
+from p4cast.result.model import Cause
+
+
+class Window(NamedTuple):
+    cause: Cause
+    first: int
+    end: int  # the packet after its last
+    change: Change
+
+
+def windows_of(reception: Reception) -> Iterator[Window]:
+    for overlap in reception.stream.overlaps:
+        change = overlap.change
+        if change.kind == "links":
+            yield from _repairing(reception, overlap)
+        elif reception.host in change.hosts:
+            yield _joining(reception, overlap) if change.kind == "join" else _leaving(reception, overlap)
+
+
+def _widest(reception: Reception, overlap: Overlap) -> range:
+    first = overlap.sent
+    for hop, number in overlap.under_way.items():
+        if number < first and reception.is_served_by(hop, number):
+            first = number
+    return range(first, max(overlap.sent, reception.stream.sent_by(overlap.change.latest_end)))
+
+
+def _joining(reception: Reception, overlap: Overlap) -> Window:
+    change, widest = overlap.change, _widest(reception, overlap)
+    end = widest.stop
+    if change.in_timeline:
+        earliest = overlap.sent
+        if change.pruned > change.began:
+            # An earlier leave was still pruning. A packet from the dying branch is not the join's first.
+            earliest = max(earliest, reception.stream.sent_by(max(change.pruned, change.ready)))
+        if (first_packet := reception.first_got(earliest, end)) is not None:
+            end = first_packet + 1
+    return Window("joining", widest.start, end, change)
+
+
+def _leaving(reception: Reception, overlap: Overlap) -> Window:
+    """It ends early if the host joins again."""
+    widest = _widest(reception, overlap)
+    memberships = reception.stream.memberships_of(reception.host)
+    again = [packets.start for packets in memberships if packets and packets.start >= overlap.sent]
+    return Window("leaving", widest.start, min([widest.stop, *again]), overlap.change)
+
+
+def _repairing(reception: Reception, overlap: Overlap) -> Iterator[Window]:
+    change, stream, host = overlap.change, reception.stream, reception.host
+    widest = _widest(reception, overlap)
+    left_at = widest.start
+    for membership in stream.memberships_of(host):
+        packets = range(max(widest.start, membership.start), min(widest.stop, membership.stop))
+        if packets:
+            yield from _repairing_member(reception, overlap, membership, packets)
+        if membership.start < widest.stop:
+            yield from _unheard_leave(reception, change, range(left_at, membership.start))
+            left_at = max(left_at, membership.stop)
+    yield from _unheard_leave(reception, change, range(left_at, widest.stop))
+
+
+def _unheard_leave(reception: Reception, change: Change, packets: range) -> Iterator[Window]:
+    """A source that could not hear a host leave goes on sending to it once there is a way again."""
+    if packets and (reception.stream.group.name, reception.host) in change.unheard_leaves:
+        yield Window("leaving", packets.start, packets.stop, change)
+
+
+def _repairing_member(
+    reception: Reception, overlap: Overlap, membership: range, packets: range
+) -> Iterator[Window]:
+    """A failure or a repair excuses a member only if it broke or moved the member's path."""
+    change, before = overlap.change, packets.start - 1
+    could_matter = reception.paths.could_serve(change.links, reception.host)
+    was_receiving = before in membership and reception.got[before]
+    # The path of a member that was getting nothing is unknown.
+    broken = uses(reception.route(before), change.links) if was_receiving else could_matter
+    gaps = list(_moves(reception, membership, packets))
+
+    if not change.in_timeline and (broken or gaps):
+        gaps = [packets]
+    elif broken:
+        resumed = reception.first_got(max(packets.start, overlap.sent), packets.stop)
+        gaps.append(packets if resumed is None else range(packets.start, resumed + 1))
+    if could_matter:
+        # No later packet shows whether the path moved during a gap at the end of the membership.
+        last = reception.last_got(membership.start, membership.stop)
+        gaps.append(packets if last is None else range(last + 1, packets.stop))
+
+    for gap in gaps:
+        first, end = max(gap.start, packets.start), min(gap.stop, packets.stop)
+        if first < end:
+            yield Window("repairing", first, end, change)
+
+
+def _moves(reception: Reception, membership: range, packets: range) -> Iterator[range]:
+    """Where the member's route changed among these packets: what it missed between the last packet by the
+    old route and the first by the new, and what it got by both."""
+    current = reception.last_got(membership.start, packets.start)
+    if current is None:
+        current = reception.first_got(packets.start, packets.stop)
+    after = reception.first_got(packets.stop, membership.stop)
+    end = packets.stop if after is None else after + 1
+    while current is not None:
+        route = reception.route(current)
+        by_another = reception.got[current:end] & ~reception.paths.carried(route, current, end)
+        if not by_another.any():
+            break
+        moved = current + int(np.argmax(by_another))
+        last_by_old = reception.last_got(current, moved)
+        assert last_by_old is not None
+        yield range(last_by_old + 1, moved + 1)
+        current = moved
+    for number in reception.repeats_at_socket:
+        if number in packets and reception.paths.has_two_ways(reception.route(number)):
+            yield range(number, number + 1)
