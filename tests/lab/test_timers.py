@@ -135,6 +135,14 @@ def test_state_may_expire_if_no_packet_is_lost_by_it(scheme, steps):
     assert passes(scenario(scheme, two_switches(0.2), steps, options=SHORT_HOLD))
 
 
+def test_an_outage_that_is_over_before_the_join_has_settled_is_not_refused():
+    links = [{"ends": ["s1", "s2"], "delay": "281ms"}, {"ends": ["s2", "s3"], "delay": "3510ms"}]
+    topology, options = {"switches": ["s1", "s2", "s3"], "links": links}, {"hold": 1.1, "retry": 1}
+    assert refusal(scenario("unicast", topology, [JOIN, STREAM], options=options))
+    after_a_far_member = [{"join": {"hosts": ["h3", "h2"]}}, STREAM]
+    assert not refusal(scenario("unicast", topology, after_a_far_member, options=options))
+
+
 def test_state_that_expires_again_and_again_is_refused_for_a_later_stream_too():
     assert refusal(scenario("sem", two_switches(0.2), [JOIN, {"wait": 30}, STREAM], options=SHORT_HOLD))
 

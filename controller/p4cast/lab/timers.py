@@ -18,7 +18,7 @@ from p4cast.topology.model import Link, Shaping
 from p4cast.topology.network import Network
 from p4cast.topology.routes import Routes
 
-_MAX_ROUND_TRIPS_PER_CHANGE = 4  # that a join or a leave takes, in any shipped scheme
+_MAX_ROUND_TRIPS_PER_CHANGE = 6  # a generous estimate of how long a join or a leave takes
 
 
 def check_timers(scenario: Scenario, network: Network, scheme: Scheme[Any]) -> None:
@@ -79,6 +79,7 @@ class _Schedule:
                 now = max(ends, default=now)
             else:
                 now = self._add(step, now, in_timeline=False)
+        self.slowest_used_link = max((max(path.link_delays) for path in self.paths.values()), default=0)
 
     def _add(self, step: PlainStep, now: float, in_timeline: bool) -> float:
         """Record a step that begins now, and return when it ends."""
@@ -152,6 +153,11 @@ def _others_during(
     if problem.when == "join":
         yield earlier_members()
         return
+    # A join may last longer than the member's own path needs, and then includes the outage. It waits for the
+    # frames on other members' slower links, and with lossy links it waits for `hold + refresh`.
+    extra_wait = 2 * (schedule.slowest_used_link - max(membership.path.link_delays))
+    if schedule.has_lossy_links:
+        extra_wait = math.inf
     for stream in schedule.streams[group]:
         start = max(stream.start, membership.start)
         end = min(stream.end, membership.end, schedule.first_failure)
@@ -160,6 +166,5 @@ def _others_during(
         if problem.when == "recurring":
             others = (other for other in memberships if other is not membership)
             yield [other.path for other in others if other.start <= end and other.end >= start]
-        # With lossy links a join waits for `hold + refresh`, and so includes the outage.
-        elif start <= membership.start + problem.starts_after and not schedule.has_lossy_links:
+        elif start <= membership.start + problem.starts_after - extra_wait:
             yield earlier_members()

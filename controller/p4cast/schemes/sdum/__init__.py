@@ -45,4 +45,9 @@ class Sdum(Scheme[SdumOptions]):
         if any(other.longest_round_trip + options.refresh >= options.receiver_ttl for other in others):
             return None  # that receiver may expire too, and the join would then wait for a drain
         problem = subscription_problem(options, path, options.receiver_ttl, each_answer_restarts_refresh=True)
-        return problem._replace(option="ttl") if problem and options.ttl else problem
+        if not problem:
+            return None
+        update_and_plan = 2 * path.host_link_delays[0]  # they cross the source's link, as part of the join
+        return problem._replace(
+            option="ttl" if options.ttl else "hold", starts_after=problem.starts_after - update_and_plan
+        )
