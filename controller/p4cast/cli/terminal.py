@@ -10,6 +10,7 @@ from rich.text import Text
 
 from p4cast.engines.choice import choose_engine
 from p4cast.errors import InputError, RunError
+from p4cast.files.words import plural
 from p4cast.lab.lab import Progress
 from p4cast.lab.runner import runs_commands
 from p4cast.render.console import console
@@ -26,9 +27,8 @@ def announce(scenario: Scenario, engine: str, schemes: str | None = None) -> str
     """Say what is about to run and where, and return the engine's name."""
     topology = scenario.topology
     choice = choose_engine(engine, switches=len(topology.switches), runs_commands=runs_commands(scenario))
-    sizes = (
-        f"{len(topology.switches):,} switches, {len(topology.links):,} links, {len(topology.hosts):,} hosts"
-    )
+    switches = plural(len(topology.switches), "switch", "switches")
+    sizes = f"{switches}, {plural(len(topology.links), 'link')}, {plural(len(topology.hosts), 'host')}"
     out = console()
     out.print(
         Text.assemble(

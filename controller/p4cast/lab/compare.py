@@ -28,6 +28,7 @@ def run_under(
         error=why,
         sends=[],
         control=Control(),
+        warnings=list(scenario.topology.notes),
         seed=scenario.seed,
         scenario=scenario_to_data(scenario),
     )

@@ -35,11 +35,15 @@ def is_flawless(result: Result) -> bool:
 
 
 def warnings_of(result: Result) -> list[str]:
-    """The result's warnings, with any note on the topology's import that they lack."""
+    """The notes on the topology's import, and then the other warnings.
+
+    The notes are read from the scenario: an old result, or that of a scheme that could not start, has them
+    nowhere else.
+    """
     topology = result.scenario.get("topology")
     notes = topology.get("notes", []) if isinstance(topology, dict) else []
-    missing = [note for note in notes if not any(note in warning for warning in result.warnings)]
-    return [*(f"topology: {note}" for note in missing), *result.warnings]
+    others = [warning for warning in result.warnings if warning not in notes]
+    return [*(f"topology: {note}" for note in notes), *others]
 
 
 def expiry_sentence(expiry: Expiry) -> str:
