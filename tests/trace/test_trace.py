@@ -97,7 +97,7 @@ def test_the_links_alone_give_the_same_tree_where_several_copies_enter_a_switch(
 ):
     loaded = load_scenario(name, **changes)
     exact = follow(loaded, packet=packet)
-    monkeypatch.setattr("p4cast.trace.follow.VirtualEngine", type("NoEngine", (), {}))
+    monkeypatch.setattr(VirtualEngine, "trace_switches", lambda *_: False)
     inferred = follow(loaded, packet=packet)
     assert all(copy.handling is None for copy in inferred.copies)
     assert max(Counter(copy.hop.target for copy in exact.copies).values()) > 1
@@ -186,7 +186,7 @@ def test_the_command_picks_the_step_packet_and_host_and_keeps_names_as_text(cli,
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--step", 1], '--step 1: "join g: h2, h3" is no send (choose from 2)'),
+        (["--step", 1], '--step 1: "join g: h2, h3" is not a send step (choose from 2)'),
         (["--step", 0], "--step 0: there is no such step"),
         (["--packet", 0], "--packet 0: step 2 sends packets 1 to 3"),
         (["--packet", 4], "--packet 4: step 2 sends packets 1 to 3"),

@@ -9,38 +9,39 @@ import termios
 import tty
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Any, cast
+from typing import Any
 
 from mininet.cli import CLI
 
-from p4cast.engines.emulated.engine import EmulatedEngine
 from p4cast.errors import InputError, P4castError, RunError
 from p4cast.files.spec import unknown
 from p4cast.lab.lab import Lab
 from p4cast.shell import tools
-from p4cast.shell.pump import Pump
+from p4cast.shell.engine_thread import EngineThread
 from p4cast.shell.words import split
 
 _FIRST_WORD = re.compile(r"""("[^"]*"|'[^']*'|\S+)\s*(.*)""", re.DOTALL)
-# Mininet waits for ever for a node whose shell has gone.
-_STAY = "set -o ignoreeof; exit() { if ((BASHPID != $$)); then builtin exit $1; fi; }"
+# Mininet waits for ever for a node whose shell has ended, so `exit` and Ctrl-D must not end it.
+_FORBID_EXIT = "set -o ignoreeof; exit() { if ((BASHPID != $$)); then builtin exit $1; fi; }"
 
 
 class NodePrompt(CLI):  # type: ignore[misc]
     """Mininet's constructor runs the loop, and returns when the user leaves."""
 
     def __init__(self, lab: Lab) -> None:
-        self.lab, self.engine = lab, cast(EmulatedEngine, lab.engine)
-        self.pump = Pump(self.engine, self._break_off)
+        self.lab, self.engine = lab, lab.engine
+        self.nodes = lab.engine.real_nodes()
+        self.engine_thread = EngineThread(self.engine, self._on_engine_error)
         self.error: str | None = None  # what broke the network
         nodes = (*lab.network.hosts, *lab.network.routers)
-        self.aliases: dict[str, str] = {self.engine.node(name).name: name for name in nodes}
+        # From each node's name in Mininet to its name in the topology.
+        self.aliases: dict[str, str] = {self.nodes.node(name).name: name for name in nodes}
         self._prepared: set[str] = set()
-        self.pump.start()
+        self.engine_thread.start()
         try:
-            super().__init__(self.engine.net, stdin=sys.stdin)
+            super().__init__(self.nodes.net, stdin=sys.stdin)
         finally:
-            self.pump.stop()
+            self.engine_thread.stop()
 
     @classmethod
     def initReadline(cls) -> None:
@@ -85,15 +86,15 @@ class NodePrompt(CLI):  # type: ignore[misc]
         name = self.node_named(word, "node", self.aliases.values())
         if command in ("", "bash", "sh") and self.isatty():
             shell = ["bash", "--norc", "-i"]
-            prompt = {"PS1": f"{self.engine.node(name).name}# ", "HISTFILE": ""}
-            tools.hand_over(self.engine.command_on(name, *shell), self.environment(name) | prompt)
+            prompt = {"PS1": f"{self.nodes.node(name).name}# ", "HISTFILE": ""}
+            tools.hand_over(self.nodes.command_on(name, *shell), self.environment(name) | prompt)
         elif command:
-            node = self._ready(name)
+            node = self._prepared_node(name)
             node.sendCmd(command)
             self.waitForNode(node)
 
     def waitForNode(self, node: Any) -> None:
-        """Keys go to the command only from a terminal: from a script, they are the next commands."""
+        """Pass input on to the command only from a terminal. In a script, the input is the next commands."""
         keys = [0] if self.isatty() else []
         with _key_by_key() if keys else nullcontext():
             while node.waiting:
@@ -119,36 +120,36 @@ class NodePrompt(CLI):  # type: ignore[misc]
         return [word for word in words if word.startswith(text)]
 
     def node_named(self, word: str, kind: str, among: Collection[str]) -> str:
-        """The topology's name for a node, from that or from Mininet's."""
+        """A node's name in the topology, given either that name or its name in Mininet."""
         name = word if word in among else self.aliases.get(word, word)
         if name not in among:
             raise InputError(unknown(kind, word, among))
         return name
 
     def environment(self, node: str) -> dict[str, str]:
-        with self.pump.paused():
+        with self.engine_thread.paused():
             return self.lab.environment(node)
 
-    def _ready(self, name: str) -> Any:
-        """The node, with the variables that `exec` steps get."""
-        node = self.engine.node(name)
+    def _prepared_node(self, name: str) -> Any:
+        """The Mininet node. On first use, its shell gets the variables that `exec` steps get."""
+        node = self.nodes.node(name)
         if name not in self._prepared:
-            told = self.environment(name).items() - os.environ.items()
+            variables = self.environment(name).items() - os.environ.items()
             with open(os.memfd_create("variables"), "w", errors="surrogateescape") as script:
-                script.writelines(f"export {key}={shlex.quote(value)}\n" for key, value in told)
-                print(_STAY, file=script, flush=True)
+                script.writelines(f"export {key}={shlex.quote(value)}\n" for key, value in variables)
+                print(_FORBID_EXIT, file=script, flush=True)
                 node.cmd(f". /proc/{os.getpid()}/fd/{script.fileno()}")
             self._prepared.add(name)
         return node
 
-    def _break_off(self, error: Exception) -> None:
+    def _on_engine_error(self, error: Exception) -> None:
         self.error = str(error) if isinstance(error, P4castError) else f"{type(error).__name__}: {error}"
         print(f"\n{self.error}\nThe network has stopped. Press Enter to leave.", flush=True)
 
 
 @contextmanager
 def _key_by_key() -> Iterator[None]:
-    """The node's own terminal edits lines and sees Ctrl-D, but does not echo."""
+    """Pass on each key at once. The node's own terminal edits lines and handles Ctrl-D, but does not echo."""
     before = termios.tcgetattr(0)
     during = termios.tcgetattr(0)
     during[tty.LFLAG] &= ~termios.ICANON

@@ -102,8 +102,8 @@ class Prompt(NodePrompt):
             self._take(parse_step(step_to_data(step), self.lab.scenario, self.taken))
 
     def do_result(self, _: str) -> None:
-        """result: who got what, of every send so far"""
-        with self.pump.paused():
+        """result: who received what, for every send so far"""
+        with self.engine_thread.paused():
             result = self.lab.result()
         self._print(
             [
@@ -130,7 +130,7 @@ class Prompt(NodePrompt):
 
     def do_state(self, _: str) -> None:
         """state: each group's entries, by switch"""
-        with self.pump.paused():
+        with self.engine_thread.paused():
             state = self.lab.state()
         self._print(views.counts(["switch", f"{name}'s state", "entries"], state[name]) for name in state)
         if not state:
@@ -150,15 +150,15 @@ class Prompt(NodePrompt):
         entries: list[Entry] = self._ask(partial(self.engine.read, switch, [table.name for table in wanted]))
         self._print(views.tables(router, self._codec, wanted, entries))
         groups: list[Replication] = (
-            [] if words[1:] else self._ask(partial(self.engine.read_replication, switch))
+            [] if words[1:] else self._ask(partial(self.nodes.read_replication, switch))
         )
         if groups:
             self._print(["", views.replication(router, groups)])
 
     def do_counters(self, line: str) -> None:
-        """counters [NODE...]: those not at zero, or all of a switch's"""
+        """counters [NODE...]: those that are not zero, or all of a named switch's"""
         nodes = [self.node_named(word, "node", self.aliases.values()) for word in split(line)]
-        with self.pump.paused():
+        with self.engine_thread.paused():
             counted = self.lab.counters()
         if nodes:
             zeros = dict.fromkeys(self.engine.program.counters(), 0)
@@ -168,29 +168,29 @@ class Prompt(NodePrompt):
         self._print([shown if any(counted.values()) else "Nothing has been counted."])
 
     def do_scapy(self, line: str) -> None:
-        """scapy HOST: scapy there, with p4cast's layers"""
-        host = self.node_named(self._only(line, "scapy HOST"), "host", self.lab.network.hosts)
+        """scapy HOST: open scapy on the host, with p4cast's layers"""
+        host = self.node_named(self._one_name(line, "scapy HOST"), "host", self.lab.network.hosts)
         command = sys.executable, "-Pm", "p4cast.shell.layers", self.lab.scenario.scheme
-        tools.hand_over(self.engine.command_on(host, *command), self.environment(host))
+        tools.hand_over(self.nodes.command_on(host, *command), self.environment(host))
 
     def do_p4runtime(self, line: str) -> None:
         """p4runtime SWITCH: p4runtime-shell, to read and write its tables
         The run's clock stands still meanwhile, so no state expires."""
-        switch = self.node_named(self._only(line, "p4runtime SWITCH"), "switch", self.lab.network.routers)
-        tools.open_p4runtime_shell(self.engine.grpc_address(switch), self.engine.next_election_id(switch))
+        switch = self.node_named(self._one_name(line, "p4runtime SWITCH"), "switch", self.lab.network.routers)
+        tools.open_p4runtime_shell(self.nodes.grpc_address(switch), self.nodes.next_election_id(switch))
 
     def do_link(self, line: str) -> None:
         """link NODE NODE up|down: the same as restore and fail"""
-        self._turn(line, {"up": "restore", "down": "fail"}, "link NODE NODE up|down")
+        self._fail_or_restore(line, {"up": "restore", "down": "fail"}, "link NODE NODE up|down")
 
     def do_switch(self, line: str) -> None:
         """switch SWITCH start|stop: the same as restore and fail"""
-        self._turn(line, {"start": "restore", "stop": "fail"}, "switch SWITCH start|stop")
+        self._fail_or_restore(line, {"start": "restore", "stop": "fail"}, "switch SWITCH start|stop")
 
     def do_dpctl(self, _: str) -> None:
         raise InputError("these switches speak P4Runtime, not OpenFlow: use `tables` or `p4runtime`")
 
-    def _turn(self, line: str, kinds: dict[str, str], usage: str) -> None:
+    def _fail_or_restore(self, line: str, kinds: dict[str, str], usage: str) -> None:
         names, _, word = line.rpartition(" ")
         if word not in kinds or not names:
             raise InputError(f"usage: {usage}")
@@ -210,9 +210,9 @@ class Prompt(NodePrompt):
 
     def _take(self, step: Step) -> None:
         self.taken.append(step)
-        # A change that is left half made would set the members apart from the steps taken.
-        whole = isinstance(step, Join | Leave | Close | Fail | Restore)
-        with self.pump.paused(), tools.ignoring_interrupts() if whole else nullcontext():
+        # Ctrl-C must not interrupt these steps, or the network would differ from the steps in `taken`.
+        must_finish = isinstance(step, Join | Leave | Close | Fail | Restore)
+        with self.engine_thread.paused(), tools.ignoring_interrupts() if must_finish else nullcontext():
             try:
                 self.lab.do(step)
             except KeyboardInterrupt:
@@ -235,7 +235,7 @@ class Prompt(NodePrompt):
 
     def _ask(self, request: Callable[[Callable[[T], None]], None]) -> T:
         answers: list[T] = []
-        with self.pump.paused():
+        with self.engine_thread.paused():
             request(answers.append)
             self.engine.run_until(lambda: bool(answers), inf)
         return answers[0]
@@ -245,8 +245,8 @@ class Prompt(NodePrompt):
             self._console.print(part)
 
     @staticmethod
-    def _only(line: str, usage: str) -> str:
-        """The one name, which needs no quotes."""
+    def _one_name(line: str, usage: str) -> str:
+        """A command's only argument. It needs no quotes, even if it has spaces."""
         if not (words := split(line)):
             raise InputError(f"usage: {usage}")
         return " ".join(words)

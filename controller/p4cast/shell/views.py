@@ -27,17 +27,22 @@ def tables(
             empty.append(_short(schema.name))
             continue
         keys = [field for key, field in schema.fields.items() if isinstance(key, int)]
-        ranked = any(row.priority for row in rows)
+        has_priority = any(row.priority for row in rows)
         lines = []
         for row in rows:
             action = codec.action(row.action)
             params = ", ".join(f"{name}={_show(action.field(name), n, router)}" for name, n in row.params)
             cells = [_show(field, row.key(field.name), router) for field in keys]
-            lines.append([*cells, *[str(row.priority)] * ranked, f"{_short(row.action)}({params})"])
+            if has_priority:
+                cells.append(str(row.priority))
+            lines.append([*cells, f"{_short(row.action)}({params})"])
         yield Text.assemble(
             "\n", (_short(schema.name), "bold"), f": {len(rows):,} of {schema.size:,} entries"
         )
-        yield grid([*(field.name for field in keys), *["priority"] * ranked, "action"], lines)
+        headings = [field.name for field in keys]
+        if has_priority:
+            headings.append("priority")
+        yield grid([*headings, "action"], lines)
     if empty:
         yield Text(f"\nempty: {', '.join(empty)}", "dim")
 
@@ -112,7 +117,7 @@ def _show(field: Field, value: Match | None, router: Router) -> str:
 
 
 def _number(field: Field, number: int) -> str:
-    """P4Info has no types, so an address is known by its width, and by its name or the run's own prefixes."""
+    """P4Info has no types. An address is recognised by its width, and by its name or its prefix."""
     named = _ADDRESS.search(field.name)
     is_ipv4 = field.width == 32 or (field.width == 128 and 1 << 24 <= number < 1 << 32)
     if is_ipv4 and (named or IPv4Address(number) in IPV4_SPACE):

@@ -4,7 +4,6 @@ from functools import partial
 
 import networkx as nx
 
-from p4cast.engines.virtual import VirtualEngine
 from p4cast.errors import InputError, RunError
 from p4cast.lab.lab import Lab
 from p4cast.lab.runner import OnProgress, with_lab
@@ -13,7 +12,7 @@ from p4cast.scenario.describe import describe, listing
 from p4cast.scenario.model import Scenario, SendStep, plain_steps
 from p4cast.schemes.common.headers import Legend
 from p4cast.trace.model import Copy, Trace
-from p4cast.trace.recorder import MAX_COPIES, Recorder, SwitchRecorder
+from p4cast.trace.recorder import MAX_COPIES, start_recording
 
 
 def choose_step(scenario: Scenario, step: int | None, packet: int) -> int:
@@ -25,7 +24,7 @@ def choose_step(scenario: Scenario, step: int | None, packet: int) -> int:
     step = min(sends) if step is None else step
     if step not in sends:
         known = 1 <= step <= len(steps)
-        cause = f'"{describe(steps[step - 1])}" is no send' if known else "there is no such step"
+        cause = f'"{describe(steps[step - 1])}" is not a send step' if known else "there is no such step"
         raise InputError(f"--step {step}: {cause} (choose from {listing([*map(str, sends)])})")
     if not 1 <= packet <= sends[step].packets:
         raise InputError(f"--packet {packet}: step {step} sends packets 1 to {sends[step].packets:,}")
@@ -45,22 +44,19 @@ def follow(
 
 
 def follow_in(lab: Lab, step: int, packet: int) -> Trace:
-    """In a lab that has taken no step yet."""
+    """Follow the packet in a lab that has taken no step yet."""
     steps = list(lab.scenario.all_steps())
     send, index = steps[step - 1], sum(isinstance(each, SendStep) for each in steps[: step - 1])
     assert isinstance(send, SendStep)
     trailer = index.to_bytes(4) + (packet - 1).to_bytes(4) + MAGIC
-    if isinstance(lab.engine, VirtualEngine):
-        recorder: Recorder = SwitchRecorder(lab, trailer, lab.engine)
-    else:
-        recorder = Recorder(lab, trailer)
+    recorder = start_recording(lab, trailer)
     errors = []
     try:
         taken = 0
         for each in lab.scenario.steps:
             lab.do(each)
             taken += len(plain_steps(each))
-            if taken >= step and not send.background:  # a background stream meets what later steps do
+            if taken >= step and not send.background:  # later steps may affect a background stream
                 break
         if send.background:
             lab.finish()

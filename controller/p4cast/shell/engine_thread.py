@@ -8,22 +8,22 @@ from threading import Event, Thread
 from p4cast.engines.base import Engine
 
 
-class Pump:
-    """The engine is for one thread at a time. This one has it, except inside `paused`."""
+class EngineThread:
+    """Runs the engine in the background. Another thread may use the engine only inside `paused`."""
 
     def __init__(self, engine: Engine, on_error: Callable[[Exception], None]) -> None:
         self._engine, self._on_error = engine, on_error
-        self._wanted, self._idle = Event(), Event()
+        self._should_stop, self._idle = Event(), Event()
         self._idle.set()
 
     def start(self) -> None:
         self._idle.wait()
-        self._wanted.clear()
+        self._should_stop.clear()
         self._idle.clear()
         Thread(target=self._run, daemon=True).start()
 
     def stop(self) -> None:
-        self._wanted.set()
+        self._should_stop.set()
         self._idle.wait()
 
     @contextmanager
@@ -36,7 +36,7 @@ class Pump:
 
     def _run(self) -> None:
         try:
-            self._engine.run_until(self._wanted.is_set, inf)
+            self._engine.run_until(self._should_stop.is_set, inf)
         except Exception as error:
             self._on_error(error)
         finally:
