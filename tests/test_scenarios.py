@@ -7,7 +7,7 @@ import pytest
 from p4cast.lab.runner import run, runs_commands
 from p4cast.resources import SCENARIOS
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.model import SendStep
+from p4cast.scenario.model import SendStep, Timeline, plain_steps
 from p4cast.schemes.registry import scheme_names
 from tests.support.labs import ENGINES, copies, problems
 
@@ -17,6 +17,14 @@ NAMES = sorted(path.stem for path in SCENARIOS.glob("*.yaml") if path.stem != "a
 @cache
 def on_virtual(name, scheme):
     return run(load_scenario(name, scheme=scheme), "virtual")
+
+
+def overlap_of_streams(scenario):
+    """For each stream, whether other steps may happen while it runs."""
+    for step in scenario.steps:
+        for each in plain_steps(step):
+            if isinstance(each, SendStep):
+                yield each.background or isinstance(step, Timeline)
 
 
 def check(name, scheme, engine):
@@ -31,9 +39,11 @@ def check(name, scheme, engine):
     assert result.state == expected.state
     if any(link.loss for link in scenario.topology.links):
         return
-    steps = [step for step in scenario.steps if isinstance(step, SendStep)]
-    for step, send, reference in zip(steps, result.sends, expected.sends, strict=True):
-        if not step.background:  # which of its packets a change overlaps depends on the clock
+    for overlaps, send, reference in zip(
+        overlap_of_streams(scenario), result.sends, expected.sends, strict=True
+    ):
+        assert (send.group, send.sent) == (reference.group, reference.sent)
+        if not overlaps:  # which of its packets a change overlaps depends on the clock
             assert (send.received, send.links, send.state) == (
                 reference.received,
                 reference.links,

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import networkx as nx
 import pytest
 import yaml
@@ -179,6 +182,14 @@ def test_every_kind_of_step_and_awkward_text_is_written_as_yaml_and_read_back(wr
     }
     for scenario in (scenario_from_data(data), load_scenario(SAMPLES / "scenario.yaml")):
         assert load_scenario(write(scenario_to_yaml(scenario), "plain.yaml")) == scenario
+
+
+def test_the_examples_in_the_docs_load(write):
+    page = (Path(__file__).parents[2] / "docs" / "workloads.md").read_text(encoding="utf-8")
+    examples = re.findall(r"^```(yaml|csv)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    write(dict(examples)["csv"], "viewers.csv")
+    scenarios = [load_scenario(write(text, "w.yaml")) for language, text in examples if language == "yaml"]
+    assert [len(scenario.groups) for scenario in scenarios] == [1, 200, 2]
 
 
 def test_expand_refuses_bad_input_with_status_2(cli, write):
