@@ -46,6 +46,7 @@ def test_a_removed_d_fib_shows_as_missing_packets_and_in_the_state(engine):
     assert (result.ok, send.received, send.state["s2"]["d_fib"]) == (False, {"h2": 20, "h3": 0}, 1)
     assert problems(result) == [
         "h3 missed 20 of 20 packets; the first, number 1, was last seen entering s2 from s1"
+        " (s2 has counted 20 no_d_fib)"
     ]
 
 
@@ -54,11 +55,12 @@ def test_a_doubled_d_fib_shows_as_duplicates(engine):
     result = runner.with_lab(TWO_ON_ONE_ACR, partial(play_with, double), engine)
     (send,) = result.sends
     assert (result.ok, send.received, send.duplicates) == (False, {"h2": 20, "h3": 20}, 20)
-    assert problems(result) == ["h3 got 20 duplicates"]
+    assert problems(result) == ["h3 got 20 duplicates; the first was of number 1"]
 
 
 @pytest.mark.parametrize(
-    ("damage", "said"), [(remove, "h3 missed 20 of 20"), (double, "h3 got 20 duplicates")]
+    ("damage", "said"),
+    [(remove, "h3 missed 20 of 20"), (double, "h3 got 20 duplicates; the first was of number 1")],
 )
 def test_a_failed_verdict_is_status_1_and_is_saved(damage, said, cli, tmp_path, monkeypatch):
     (tmp_path / "s.yaml").write_text(json.dumps(scenario_to_data(TWO_ON_ONE_ACR)))

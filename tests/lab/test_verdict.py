@@ -67,7 +67,10 @@ def test_packets_at_a_host_without_a_socket_are_strays():
             [SendDatagram(1, h3.ipv4, group.port, payload)] * 2
         )
         result = finish(lab, SendStep("g", 5))
-    assert (result.sends[0].strays, problems(result)) == (10, ["h3 is no member, and got 10 packets"])
+    assert (result.sends[0].strays, problems(result)) == (
+        10,
+        ["h3 is no member, and got 10 packets; the first was number 1"],
+    )
 
 
 def test_a_changed_payload_is_not_received():

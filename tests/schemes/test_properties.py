@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.properties import check_failures, check_membership, seeds
+from tests.support.properties import check_failures, check_membership, check_overlap, seeds
 
 
 def ahhm_options(random, topology):
@@ -20,6 +20,34 @@ def ahhm_options(random, topology):
 
 def bier_options(random, topology):
     return {"bitstring_length": random.choice((64, 128, 256)), "fast_reroute": random.random() < 0.5}
+
+
+def gcmr_options(random, topology):
+    return {
+        "radius": random.randint(1, 3),
+        "metric": random.choice(("cost", "cost", "hops", "delay")),
+        "reoptimise": random.random() < 0.4,
+        **random.choice(({}, {}, {"budget": 10})),
+    }
+
+
+def sdum_options(random, topology):
+    switches = topology["switches"]
+    by_switch = {switch: random.randint(0, 2) for switch in switches if random.random() < 0.7}
+    return {
+        "legacy": [switch for switch in switches if random.random() < random.choice((0, 0.3, 0.9))],
+        "capacity": random.choice((1, 2, 100, by_switch)),
+        "drain": random.choice((0.05, 1, 5)),
+        "ttl": random.choice((None, 2.5, 5)),
+    }
+
+
+def sem_options(random, topology):
+    return {
+        "leaves_per_branch": random.choice((1, 2, 64)),
+        "prompt_leave": random.random() < 0.7,
+        "drain": random.choice((0, 0, 0.5, 5)),
+    }
 
 
 def source_multicast_options(random, topology):
@@ -43,6 +71,9 @@ TRIALS = {
     "source-multicast": (source_multicast_options, loss_on_odd_seeds(6)),
     "bier": (bier_options, loss_on_odd_seeds(6)),
     "ahhm": (ahhm_options, with_and_without_loss(6)),
+    "sdum": (sdum_options, with_and_without_loss(8)),
+    "sem": (sem_options, with_and_without_loss(6)),
+    "gcmr": (gcmr_options, with_and_without_loss(6)),
     "pim-ssm": (None, loss_on_odd_seeds(6)),
     "xcast": (xcast_options, with_and_without_loss(4)),
     "unicast": (None, with_and_without_loss(3)),
@@ -66,3 +97,9 @@ def test_members_get_every_packet_once_through_joins_and_leaves(scheme, options,
 @each_trial
 def test_members_get_every_packet_once_after_failures_and_repairs(scheme, options, seed, lossy):
     check_failures(scheme, seed, options, lossy)
+
+
+@pytest.mark.parametrize("seed", seeds(8))
+@pytest.mark.parametrize("scheme", TRIALS)
+def test_members_get_every_packet_once_when_changes_overlap(scheme, seed):
+    check_overlap(scheme, seed, TRIALS[scheme][0])

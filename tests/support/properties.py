@@ -8,7 +8,7 @@ import os
 from contextlib import contextmanager
 from random import Random
 
-from p4cast.scenario.model import Close, Fail, Join, Leave, Restore, SendStep, Wait
+from p4cast.scenario.model import Close, Event, Fail, Join, Leave, Restore, SendStep, Timeline, Wait
 from p4cast.schemes.registry import scheme_class
 from tests.support.labs import meddle, problems, virtual_lab
 
@@ -77,9 +77,12 @@ class Trial:
 
 
 @contextmanager
-def _trial(scheme, seed, options, lossy):
+def _trial(scheme, seed, options, lossy, delays=False):
     random = Random(seed)
     topology = random_topology(random)
+    if delays:
+        for link in topology["links"]:
+            link["delay"] = random.choice(("0.1ms", "1ms", "3ms", "10ms"))
     groups = {
         f"g{n}": {
             "source": random.choice(list(topology["hosts"])),
@@ -99,6 +102,14 @@ def _trial(scheme, seed, options, lossy):
             raise
 
 
+def _what_can_fail(topology):
+    """Links are twice as likely as switches and hosts."""
+    links = [{"link": (link.a, link.b)} for link in topology.links]
+    return (
+        links * 2 + [{"switch": name} for name in topology.switches] + [{"host": h} for h in topology.hosts]
+    )
+
+
 def check_membership(scheme, seed, options=None, lossy=False):
     """Random joins and leaves: exactly-once delivery throughout, and no state left at the end."""
     with _trial(scheme, seed, options, lossy) as trial:
@@ -113,11 +124,7 @@ def check_membership(scheme, seed, options=None, lossy=False):
 def check_failures(scheme, seed, options=None, lossy=False):
     """The same with links, switches and hosts failing and coming back, some of it in mid-stream."""
     with _trial(scheme, seed, options, lossy) as trial:
-        random, topology = trial.random, trial.lab.scenario.topology
-        choices = [{"link": (link.a, link.b)} for link in topology.links] * 2
-        choices += [{"switch": switch} for switch in topology.switches] + [
-            {"host": h} for h in topology.hosts
-        ]
+        random, choices = trial.random, _what_can_fail(trial.lab.scenario.topology)
         failed = []
         trial.change_members()
         for _ in range(8):
@@ -140,3 +147,47 @@ def check_failures(scheme, seed, options=None, lossy=False):
             trial.do(Restore(**failed.pop()))
         trial.probe()
         trial.wind_down()
+
+
+def check_overlap(scheme, seed, options=None):
+    """A timeline of joins, leaves, failures and repairs under running streams, many of them closer together
+    than a message takes. Half of the trials have slow links, and a third have no failure."""
+    with _trial(scheme, seed, options, lossy=False, delays=seed % 2 == 1) as trial:
+        trial.change_members()
+        trial.do(_random_timeline(trial, with_failures=seed % 3 != 0))
+        trial.probe()
+        trial.wind_down()
+
+
+def _random_timeline(trial, with_failures):
+    lab, random = trial.lab, trial.random
+    members = {name: set(hosts) for name, hosts in lab.members.items()}
+    choices, failed = _what_can_fail(lab.scenario.topology), []
+    events, at = [], 0.02
+    name = host = None
+    for _ in range(16):
+        at += random.choice((0, 0.0003, 0.001, 0.004, 0.02, 0.1, 0.25)) * random.uniform(0.5, 1.5)
+        if with_failures and random.random() < 0.3:
+            if failed and (len(failed) == 2 or random.random() < 0.5):
+                step = Restore(**failed.pop(random.randrange(len(failed))))
+            else:
+                failed.append(random.choice([choice for choice in choices if choice not in failed]))
+                step = Fail(**failed[-1])
+        else:
+            if name is None or random.random() < 0.4:
+                name, host = random.choice(list(members)), None
+            if host is None or random.random() < 0.75:  # or else the same host changes its mind
+                host = random.choice([h for h in lab.network.hosts if h != lab.groups[name].source.name])
+            kind = Leave if host in members[name] else Join
+            members[name] ^= {host}
+            step = kind(name, (host,), by=random.choice(lab.scheme.joins_by))
+        events.append(Event(round(at, 6), step))
+    for what in failed:
+        at += random.choice((0.001, 0.1, 0.4))
+        events.append(Event(round(at, 6), Restore(**what)))
+    for name in members:
+        rate = random.choice((20, 100, 400))
+        events.append(Event(0, SendStep(name, packets=round((at + 0.3) * rate), rate=rate, size=40)))
+        # A slow stream goes on past the deadlines of the last joins and leaves.
+        events.append(Event(round(at + 0.3, 6), SendStep(name, packets=20, rate=4, size=40)))
+    return Timeline(tuple(events))

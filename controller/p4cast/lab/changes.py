@@ -34,9 +34,9 @@ class Change:
     last_write: float = -inf
     last_install: float = -inf  # the last write that was no deletion
 
-    # What `ChangeLog.review` works out for a join or a leave
-    ready: float = -inf  # when the tables were as it needed them
-    pruned: float = -inf  # the last write of the earlier leaves from its group
+    # What `ChangeLog.review` works out
+    ready: float = -inf  # when the tables were as a join or a leave needed them
+    pruned: float = -inf  # the last write of the earlier leaves from its group, or changes of its links
 
     @property
     def in_timeline(self) -> bool:
@@ -103,7 +103,7 @@ class ChangeLog:
         """Work out when each join and leave had taken effect. A join may have to wait for what an earlier
         change in its group set going, such as a branch that they share."""
         installed: defaultdict[str, float] = defaultdict(lambda: -inf)
-        pruned: defaultdict[str, float] = defaultdict(lambda: -inf)
+        pruned: defaultdict[str | int, float] = defaultdict(lambda: -inf)  # by group, and by link
         for change in self.all:
             group = change.group
             installed[group] = max(installed[group], change.last_install)
@@ -113,6 +113,10 @@ class ChangeLog:
             elif change.kind == "leave":
                 change.ready = max(change.began, change.last_write)
                 pruned[group] = max(pruned[group], change.last_write)
+            else:
+                change.pruned = max((pruned[link] for link in change.links), default=-inf)
+                for link in change.links:
+                    pruned[link] = max(pruned[link], change.last_write)
 
 
 def _memberships(change: Change) -> set[Membership]:

@@ -11,6 +11,7 @@ from p4cast.lab.stream import Stream
 from p4cast.topology.network import Hop, Network
 
 _MOST_EXPIRIES = 2
+_WRITE_TIME = 0.05  # seconds, for the table writes that follow an expiry
 _CHANGES = {"joining": "its join", "leaving": "its leave", "repairing": "the failure or repair"}
 
 
@@ -22,7 +23,9 @@ class Diagnosis:
         network: Network,
         expiries: Sequence[ExpiredState] = (),
         counters: Mapping[str, Mapping[str, int]] | None = None,
+        transit_time: float = 0,
     ) -> None:
+        self._transit_time = transit_time + _WRITE_TIME
         self._network, self._expiries, self._counters = network, expiries, counters or {}
 
     def of_loss(self, account: HostAccount) -> str:
@@ -95,11 +98,10 @@ class Diagnosis:
         def fits(expiry: ExpiredState) -> bool:
             if expiry.channel not in (None, stream.group.channel):
                 return False
-            # An expiry takes time to spread, and a packet to travel. The hold time bounds both.
-            hold = expiry.at - expiry.refreshed
-            if last_got is not None and expiry.at < stream.time_of(last_got) - hold:
+            # Word of an expiry takes time to spread, and a packet takes time to travel.
+            if last_got is not None and expiry.at < stream.time_of(last_got) - self._transit_time:
                 return False
-            return expiry.at < missed_at + hold
+            return expiry.at < missed_at + self._transit_time
 
         def distance(expiry: ExpiredState) -> tuple[int, float]:
             return len(expiry.nodes - path), abs(expiry.at - missed_at)

@@ -189,8 +189,12 @@ class Lab:
         """What has been observed so far. Packets that may still be under way count against nobody."""
         books = self.plane.books
         self._changes.review()
-        diagnosis = Diagnosis(self.network, books.expiries.expiries, self._switch_counters)
-        sends = [judge(stream, self.network, self._due(stream), diagnosis) for stream in self.streams()]
+        transit_time = self.engine.transit_time()
+        diagnosis = Diagnosis(self.network, books.expiries.expiries, self._switch_counters, transit_time)
+        sends = [
+            judge(stream, self.network, self._due(stream, transit_time), diagnosis)
+            for stream in self.streams()
+        ]
         written = {"writes": books.writes - self._startup_writes, "packet_outs": books.packet_outs}
         commands = self.applications.results()
         delays = [each for stream in self.streams() for each in stream.delays.values()]
@@ -227,10 +231,10 @@ class Lab:
             scenario=scenario_to_data(self.scenario),
         )
 
-    def _due(self, stream: Stream) -> int:
+    def _due(self, stream: Stream, transit_time: float) -> int:
         """How many of a stream's packets have had the time to arrive."""
         if self._sender.is_live(stream):
-            return stream.sent_by(self.now() - self.engine.transit_time())
+            return stream.sent_by(self.now() - transit_time)
         return stream.sent
 
     def _all_counters(self) -> State:

@@ -41,16 +41,24 @@ def _widest(reception: Reception, overlap: Overlap) -> range:
     return range(first, max(overlap.sent, reception.stream.sent_by(overlap.change.latest_end)))
 
 
+def _until_delivery(reception: Reception, overlap: Overlap, packets: range) -> int:
+    """The end of a window that closes with the first packet delivered since its change.
+
+    A leave or a failure just before may still be tearing the branch down. What slips through until then is
+    the last of the old delivery, and not the first of the new.
+    """
+    earliest = max(packets.start, overlap.sent)
+    if overlap.change.pruned > overlap.change.began:
+        earliest = max(earliest, reception.stream.sent_by(overlap.change.pruned))
+    delivered = reception.first_got(earliest, packets.stop)
+    return packets.stop if delivered is None else delivered + 1
+
+
 def _joining(reception: Reception, overlap: Overlap) -> Window:
     change, widest = overlap.change, _widest(reception, overlap)
     end = widest.stop
     if change.in_timeline:
-        earliest = overlap.sent
-        if change.pruned > change.began:
-            # An earlier leave was still pruning. A packet from the dying branch is not the join's first.
-            earliest = max(earliest, reception.stream.sent_by(max(change.pruned, change.ready)))
-        if (first_packet := reception.first_got(earliest, end)) is not None:
-            end = first_packet + 1
+        end = _until_delivery(reception, overlap, widest)
     return Window("joining", widest.start, end, change)
 
 
@@ -96,8 +104,7 @@ def _repairing_member(
     if not change.in_timeline and (broken or gaps):
         gaps = [packets]
     elif broken:
-        resumed = reception.first_got(max(packets.start, overlap.sent), packets.stop)
-        gaps.append(packets if resumed is None else range(packets.start, resumed + 1))
+        gaps.append(range(packets.start, _until_delivery(reception, overlap, packets)))
     if could_matter:
         # No later packet shows whether the path moved during a gap at the end of the membership.
         last = reception.last_got(membership.start, membership.stop)

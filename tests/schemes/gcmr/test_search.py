@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from p4cast.errors import InputError
-from p4cast.scenario.model import Join, Leave, SendStep, Wait
+from p4cast.scenario.model import Event, Join, Leave, SendStep, Timeline, Wait
 from p4cast.schemes.gcmr.algorithm import count_requests, find_branch
 from p4cast.schemes.gcmr.states import State
 from p4cast.schemes.gcmr.wire import FOUND, Kind, Stage
@@ -159,10 +159,7 @@ def test_joins_at_the_same_moment_make_one_tree_without_a_loop(seed):
     with gcmr_lab(random_links(random, 14, (1, 1, 2, 5)), radius=random.randint(1, 3)) as lab:
         jitter(lab, seed)
         hosts = [f"h{n}" for n in random.sample(range(2, 15), 7)]
-        for host in hosts:
-            lab._listen(lab.groups["g"], host, socket=True)
-            lab.plane.do(host, lab.plane.hosts[host].on_join(lab.engine.now(), lab.groups["g"]))
-        lab.settle()
+        lab.do(Timeline((Event(0, Join("g", tuple(hosts))),)))
         built = nx.DiGraph([link.split(">") for link in tree(lab)])
         assert nx.is_arborescence(built)
         assert {f"h{n}" for n in built if not built.out_degree(n)} <= set(hosts)
