@@ -56,7 +56,7 @@ def test_the_papers_experiment_keeps_every_sample_of_three_clocks(cli, tmp_path,
     theirs = [result["cases"][name]["paper"]["overhead"] for name in ("notification", "management", "d-fib")]
     assert theirs == pytest.approx([0.083833, 0.007090, 0.004626], abs=2e-6)  # Table 4
     for text in " ".join(out.split()), (tmp_path / "latency.html").read_text():
-        assert "Only it covers the whole pipeline" in text
+        assert "Only that clock covers the whole pipeline" in text
         assert "drawing the Mark in P4" in text
         assert ("built-in switch" in text) == (engine != "bmv2")
     assert "d-fib-1" in (tmp_path / "latency-cdf.svg").read_text()

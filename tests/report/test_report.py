@@ -103,7 +103,7 @@ const widthAfter = (factor) => {
   return view.width;
 };
 look();
-document.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowRight" }));
+document.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowLeft" }));
 look();
 document.querySelector('[data-show="1"]').click();
 look();
@@ -129,4 +129,5 @@ def test_in_a_browser_the_reader_steps_through_the_scenario_and_names_stay_text(
     command = [CHROMIUM, *(f"--{flag}" for flag in flags), "--dump-dom", page.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     answer = json.loads(unquote(re.search(r"%7B.*%7D", dom)[0]))
-    assert answer == {"seen": ["2,2", "3,3", "1,1"], "zooms": True, "images": 0, "name": SCRIPT}
+    # The page opens on the send that lost packets.
+    assert answer == {"seen": ["4,4", "3,3", "1,1"], "zooms": True, "images": 0, "name": SCRIPT}
