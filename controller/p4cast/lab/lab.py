@@ -225,7 +225,7 @@ class Lab:
             versions={
                 "p4cast": version("p4cast"),
                 "python": python_version(),
-                "program": self.program.digest()[:12],
+                "program": self.program.compiled_digest()[:12],
                 **self.engine.versions(),
             },
             scenario=scenario_to_data(self.scenario),
