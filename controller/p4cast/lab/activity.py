@@ -29,3 +29,5 @@ class Activity:
             cause.last_write = self.last
             if installs:
                 cause.last_install = self.last
+            elif cause.follows:
+                cause.follows.last_write = self.last

@@ -21,6 +21,7 @@ class Change:
     # A join or a leave
     group: str = ""
     hosts: tuple[str, ...] = ()
+    follows: "Change | None" = None  # an open leave whose messages may be taken for those of this join
 
     # A failure or a repair
     links: frozenset[int] = frozenset()  # each by `link_of`

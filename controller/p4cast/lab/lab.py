@@ -216,7 +216,7 @@ class Lab:
             counters=self._all_counters(),
             expiries=[expiry.as_result() for expiry in books.expiries.expiries[:_MOST_EXPIRIES]],
             notes=list(books.notes),
-            warnings=list(self.scenario.topology.notes),
+            warnings=[*self.scenario.topology.notes, *self.engine.warnings],
             overload=self.engine.overload(),
             crossings=self.observer.crossings,
             roles=dict(self.scheme.roles),

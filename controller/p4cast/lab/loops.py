@@ -63,9 +63,11 @@ class LoopWatch:
 
     def _forget(self) -> None:
         """Bound the memory. The frame most likely to be in a loop is kept, so a flood cannot hide it."""
-        suspect = max(
-            self._crossings, key=lambda frame_id: max(self._crossings[frame_id].values()), default=b""
-        )
+        suspect = max(self._crossings, key=self._excess, default=b"")
         self._crossings = {suspect: self._crossings[suspect]} if suspect else {}
         self._sent = Counter({suspect: self.times_sent(suspect)})
         self._counts = 0
+
+    def _excess(self, frame_id: bytes) -> int:
+        """How many more times a frame has crossed one hop than it was sent."""
+        return max(self._crossings[frame_id].values()) - self._sent[frame_id]
