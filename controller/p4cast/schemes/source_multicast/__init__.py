@@ -59,6 +59,14 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
             self._counted_entries, self._state = entries, tables.state_by_sender(entries)
         return self._state.get(tables.state_key(group), {})
 
+    def total_state(self, groups: Iterable[Group], entries: Sequence[Entry]) -> Mapping[str, int]:
+        wanted = set(map(tables.state_key, groups))
+        total: Counter[str] = Counter()
+        for key, kinds in tables.state_by_sender(entries).items():
+            if key in wanted:
+                total.update(kinds)
+        return total
+
     def max_payload(self, group: Group) -> int:
         return MAX_PAYLOAD
 
