@@ -7,6 +7,7 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting
 
 from p4cast.errors import InputError
+from p4cast.lab.loops import LoopWatch
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
 from p4cast.schemes.source_multicast.sids import SM_START
@@ -237,6 +238,8 @@ def battered():
 @given(st.data())
 def test_no_damaged_frame_stops_a_switch_or_an_agent(battered, data):
     lab, samples = battered
+    # Earlier examples have sent the same packet both ways over a link, which together would look like a loop.
+    lab.observer._loops = LoopWatch(lab.network)
     frame = bytearray(data.draw(st.sampled_from(samples)))
     for _ in range(data.draw(st.integers(0, 3))):
         frame[data.draw(st.integers(12, len(frame) - 1))] = data.draw(st.integers(0, 255))
