@@ -1,6 +1,7 @@
 """A host's agent. As a sender it runs sessions; as a receiver it asks to join, and answers inquiries."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from p4cast.schemes.agent import Group, HostAgent, HostContext
 from p4cast.schemes.common.repeat import repeat
@@ -14,13 +15,18 @@ from p4cast.schemes.source_multicast.sids import LEAVING_SEQ, Op, identifier, po
 from p4cast.topology.network import Host
 
 
+class _Request(NamedTuple):
+    group: Group
+    message: Message  # a join or a leave
+
+
 class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
     def __init__(self, context: HostContext[SourceMulticastOptions]) -> None:
         super().__init__(context)
         self.codec = Codec(self.options.start)
         self.senders: dict[int, Sender] = {}  # by port
         self._closed: dict[int, Sender] = {}  # by SM.Identifier, until the closing is acknowledged
-        self._unanswered: dict[int, tuple[Group, int]] = {}  # by port: the number of the unanswered request
+        self._unanswered: dict[int, _Request] = {}  # by port
         self._last_request = 0
 
     # As a sender
@@ -53,24 +59,41 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
     # As a receiver
 
     def on_join(self, now: float, group: Group) -> Effects:
-        part = Part((self.host.ipv4,), 1, 1) if group.channel.family == "ipv4" else None
-        return self._request(group, Op.JOIN, 0, part)
+        return self._request(group)
 
     def on_leave(self, now: float, group: Group) -> Effects:
-        return self._request(group, Op.LEAVE, LEAVING_SEQ, None)
+        return self._request(group)
 
-    def _request(self, group: Group, op: Op, seq: int, part: Part | None) -> Effects:
+    def _request(self, group: Group) -> Effects:
+        """Ask to join if the socket is open, and to leave if it is closed, until the sender answers."""
+        self._make_request(group)
+
+        def send(periodic: bool) -> Effects:
+            if self._is_outdated(group):
+                self._make_request(group)
+            request = self._unanswered[group.port].message
+            yield Send(self.codec.frame(self.host.ipv6, group.source.ipv6, request, periodic))
+
+        return repeat(("request", group.port), self.options, send)
+
+    def _make_request(self, group: Group) -> None:
         self._last_request = next_after(self._last_request)
-        self._unanswered[group.port] = group, self._last_request
         session = identifier(group.source.mac, group.port, group.port)  # without its time and random number
-        request = Message(op, session, seq, self._last_request, part=part)
-        return repeat(
-            ("request", group.port),
-            self.options,
-            lambda periodic: [Send(self.codec.frame(self.host.ipv6, group.source.ipv6, request, periodic))],
-            # Stop if the sender has added or deleted this host meanwhile, which opens or closes the socket.
-            wanted=lambda: (group.port in self.context.listening) == (op == Op.JOIN),
-        )
+        if group.port in self.context.listening:
+            part = Part((self.host.ipv4,), 1, 1) if group.channel.family == "ipv4" else None
+            message = Message(Op.JOIN, session, 0, self._last_request, part=part)
+        else:
+            message = Message(Op.LEAVE, session, LEAVING_SEQ, self._last_request)
+        self._unanswered[group.port] = _Request(group, message)
+
+    def _is_outdated(self, group: Group) -> bool:
+        """Whether the sender has added or deleted this host since it asked, which opens or closes the socket.
+
+        The request may reach the sender after that decision, and undo it. The sender cannot tell which came
+        first, so the receiver must take its request back.
+        """
+        asked_to_join = self._unanswered[group.port].message.op == Op.JOIN
+        return asked_to_join != (group.port in self.context.listening)
 
     def on_packet(self, now: float, frame: bytes) -> Effects:
         try:
@@ -86,7 +109,7 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
             case Op.INQUIRY if port in self.context.listening:
                 return (self._answer(received, Op.ALIVE),)
             case Op.GRANT | Op.REFUSAL if port in self._unanswered:
-                return self._on_answer(received, *self._unanswered[port])
+                return self._on_answer(received, self._unanswered[port])
             case Op.JOIN | Op.LEAVE:
                 return sender.on_request(now, received) if sender else (self._answer(received, Op.REFUSAL),)
             case Op.ALIVE if sender and sender.identifier == message.session:
@@ -101,13 +124,17 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
         answer = received.message.answer(op)
         return Send(self.codec.frame(self.host.ipv6, received.source, answer, received.periodic))
 
-    def _on_answer(self, received: Received, group: Group, request: int) -> Effects:
-        message = received.message
-        if message.lap == request and received.source == group.source.ipv6:
-            del self._unanswered[group.port]
-            yield Cancel(("request", group.port))
-            if message.op == Op.REFUSAL and message.seq != LEAVING_SEQ:
-                yield Note(f'{group.source.name} refused to let it join group "{group.name}"')
+    def _on_answer(self, received: Received, request: _Request) -> Effects:
+        answer, group = received.message, request.group
+        if answer.lap != request.message.lap or received.source != group.source.ipv6:
+            return
+        if answer.op == Op.GRANT and self._is_outdated(group):
+            yield from self._request(group)
+            return
+        del self._unanswered[group.port]
+        yield Cancel(("request", group.port))
+        if answer.op == Op.REFUSAL and request.message.op == Op.JOIN:
+            yield Note(f'{group.source.name} refused to let it join group "{group.name}"')
 
     def _on_closed(self, sender: Sender, ack: Message) -> Effects:
         yield from sender.operations.on_ack(ack)

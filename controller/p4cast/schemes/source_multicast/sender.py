@@ -1,6 +1,6 @@
 """A sender's application: whom it wants in a session, and whether they are still there (§5.3.1, §5.3.4)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 
@@ -35,14 +35,25 @@ class Sender:
         self.operations = Operations(context, self.identifier)
         self._members: dict[Address, _Member] = {}
         self._latest_request: dict[Address, int] = {}  # the number of each host's latest request
+        # Members that the application has added again. Their `leave` may be on its way, and the `join` that
+        # takes it back must be granted, whatever `admit` says.
+        self._added_again: set[Address] = set()
 
     def add(self, now: float, receivers: Mapping[Address, Address]) -> Effects:
+        self._added_again |= receivers.keys() & self._members.keys()
+        return self._add(now, receivers)
+
+    def remove(self, now: float, contacts: Collection[Address]) -> Effects:
+        self._added_again.difference_update(contacts)
+        return self._remove(now, contacts)
+
+    def _add(self, now: float, receivers: Mapping[Address, Address]) -> Effects:
         if receivers and not self.operations.is_open:
             yield periodically(("refresh", self.identifier), self._options.refresh, self._refresh_and_inquire)
         self._members |= {contact: _Member(address) for contact, address in receivers.items()}
         yield from self.operations.add(now, receivers.values())
 
-    def remove(self, now: float, contacts: Iterable[Address]) -> Effects:
+    def _remove(self, now: float, contacts: Iterable[Address]) -> Effects:
         gone = [member.address for contact in contacts if (member := self._members.pop(contact, None))]
         return self.operations.delete(now, gone)
 
@@ -68,16 +79,18 @@ class Sender:
             if refused:
                 yield Count("join_refused")
             elif address is not None:
-                yield from self.add(now, {contact: address})
+                self._added_again.discard(contact)
+                yield from self._add(now, {contact: address})
             else:
-                yield from self.remove(now, [contact])
+                yield from self._remove(now, [contact])
         answer = Message(Op.REFUSAL if refused else Op.GRANT, self.identifier, message.seq, message.lap)
         yield Send(self._codec.frame(self._host.ipv6, contact, answer, received.periodic))
 
     def _address_to_admit(self, received: Received) -> Address | None:
         """Where a host that asks to join wants its content, or None to refuse it."""
         contact, part, admit = received.source, received.message.part, self._options.admit
-        if admit is not None and not any(contact in prefix for prefix in admit):
+        is_admitted = admit is None or any(contact in prefix for prefix in admit)
+        if not is_admitted and contact not in self._added_again:
             return None
         if self._family == "ipv6":
             return contact

@@ -1,0 +1,104 @@
+"""Joins and leaves that overlap: a request that crosses the sender's decision, and operations that wait."""
+
+import pytest
+
+from p4cast.scenario.model import Event, Join, Leave, SendStep, Timeline
+from p4cast.schemes.source_multicast.sids import Op
+from tests.schemes.source_multicast.rig import fork, got, messages, on_messages
+from tests.support.labs import is_data, problems, record
+
+PATIENT = {"refresh": 100, "hold": 350}  # so that no refresh or inquiry mends anything
+
+
+def timeline(*events):
+    return Timeline(tuple(Event(at, step) for at, step in events))
+
+
+def lose_the_first_grant(lab):
+    losses = [()]
+    on_messages(lab, lambda link, message: losses.pop() if message.op == Op.GRANT and losses else None)
+
+
+def operations(frames):
+    """What the sender sent to its SCR, each with whether it rode on content."""
+    return [
+        (message.op, is_data(frame))
+        for link, frame in frames
+        for message in messages([(link, frame)], "h1>s1")
+    ]
+
+
+@pytest.mark.parametrize("grant_is_lost", [False, True])
+def test_a_join_that_arrives_after_the_sender_has_deleted_the_host_is_taken_back(grant_is_lost):
+    with fork(**PATIENT) as lab:
+        lab.do(Join("g", ("side",)))
+        if grant_is_lost:
+            lose_the_first_grant(lab)
+        lab.do(timeline((0, Join("g", ("a",), by="receiver")), (0.0001, Leave("g", ("a",), by="sender"))))
+        assert got(lab) == {"side"}
+        assert set(lab.state()["g"]) == {"s1", "s5"}
+        assert "h1" not in lab.counters()  # the sender did not have to find the host dead
+
+
+@pytest.mark.parametrize("grant_is_lost", [False, True])
+@pytest.mark.parametrize("family", ["ipv6", "ipv4"])
+def test_a_leave_that_arrives_after_the_sender_has_added_the_host_is_taken_back(family, grant_is_lost):
+    with fork(family, **PATIENT) as lab:
+        lab.do(Join("g", ("a",)))
+        if grant_is_lost:
+            lose_the_first_grant(lab)
+        lab.do(timeline((0, Leave("g", ("a",), by="receiver")), (0.0001, Join("g", ("a",), by="sender"))))
+        assert got(lab) == {"a"}
+
+
+def test_a_host_outside_admit_may_take_back_a_leave_but_not_join_by_itself():
+    with fork(admit=["2001:db8:5::/64"], **PATIENT) as lab:
+        lab.do(Join("g", ("a",)))
+        lab.do(timeline((0, Leave("g", ("a",), by="receiver")), (0.0001, Join("g", ("a",), by="sender"))))
+        assert got(lab) == {"a"}
+        lab.do(Leave("g", ("a",), by="receiver"))
+        lab.do(Join("g", ("a",), by="receiver"))
+        assert lab.counters()["h1"] == {"join_refused": 1}
+        assert set(lab.state()["g"]) == {"s1"}
+
+
+def test_a_deletion_that_is_undone_while_it_waits_for_content_is_never_sent():
+    with fork(ride=0.2, **PATIENT) as lab:
+        lab.do(Join("g", ("a",)))
+        frames = record(lab)
+        stream = SendStep("g", 6, rate=20)
+        lab.do(timeline((0, stream), (0.06, Leave("g", ("a",))), (0.07, Join("g", ("a",)))))
+        result = lab.result()
+    assert (problems(result), result.sends[0].received) == ([], {"a": 6})
+    assert operations(frames) == [(Op.ADDITION, True)]
+
+
+def test_a_waiting_deletion_keeps_the_hosts_that_are_not_added_again():
+    with fork(ride=0.2, **PATIENT) as lab:
+        lab.do(Join("g", ("a", "b")))
+        frames = record(lab)
+        stream = SendStep("g", 6, rate=20)
+        lab.do(timeline((0, stream), (0.06, Leave("g", ("a", "b"))), (0.07, Join("g", ("a",)))))
+        [deletion] = messages(frames, "h1>s1", Op.DELETION)
+        assert deletion.part.items == (lab.network.hosts["b"].ipv6,)
+        assert lab.result().sends[0].received["a"] == 6
+        assert got(lab) == {"a"}
+
+
+def test_a_burst_of_joins_does_not_queue_for_content():
+    hosts = ("a", "b", "c", "mid")
+    with fork(ride=0.2, **PATIENT) as lab:
+        lab.do(Join("g", ("side",)))
+        frames = record(lab)
+        lab.do(timeline((0, SendStep("g", 8, rate=20)), *((0.06, Join("g", (host,))) for host in hosts)))
+        result = lab.result()
+    assert operations(frames) == [(Op.ADDITION, False)] * 3 + [(Op.ADDITION, True)]
+    # The first join rides on the third packet, and so misses it.
+    assert result.sends[0].received == {"side": 8, "a": 5, "b": 6, "c": 6, "mid": 6}
+
+
+def test_a_join_does_not_wait_for_a_stream_that_is_slower_than_ride():
+    with fork(**PATIENT) as lab:
+        lab.do(Join("g", ("side",)))
+        lab.do(timeline((0, SendStep("g", 4, rate=5)), (0.201, Join("g", ("a",)))))
+        assert lab.result().joins[-1].ready_ms < 10  # two switches' writes; `ride` is 50 ms
