@@ -43,6 +43,21 @@ class Reception:
     def route(self, number: int) -> Route:
         return self.paths.route(self.host, number)
 
+    def route_before(self, number: int, since: int) -> Route | None:
+        """The host's route just before a packet, or None if it was getting nothing.
+
+        A packet that a link of the route dropped was still following that route.
+        """
+        last = self.last_got(since, number)
+        if last is None:
+            return None
+        route = self.route(last)
+        followed = np.zeros(number - (last + 1), np.bool_)
+        for drop, tally in self.stream.drops.items():
+            if drop.hop in route:
+                followed |= tally.mask(number, last + 1)
+        return route if followed.all() else None
+
     def is_served_by(self, hop: int, number: int) -> bool:
         """Whether a copy of a packet on this hop was on its way to the host."""
         if self.arrived[number]:

@@ -94,11 +94,11 @@ def _repairing_member(
     reception: Reception, overlap: Overlap, membership: range, packets: range
 ) -> Iterator[Window]:
     """A failure or a repair excuses a member only if it broke or moved the member's path."""
-    change, before = overlap.change, packets.start - 1
+    change = overlap.change
     could_matter = reception.paths.could_serve(change.links, reception.host)
-    was_receiving = before in membership and reception.got[before]
+    route = reception.route_before(packets.start, since=membership.start)
     # The path of a member that was getting nothing is unknown.
-    broken = uses(reception.route(before), change.links) if was_receiving else could_matter
+    broken = could_matter if route is None else uses(route, change.links)
     gaps = list(_moves(reception, membership, packets))
 
     if not change.in_timeline and (broken or gaps):
