@@ -1,6 +1,7 @@
 """What looks like a reason to excuse a lost packet, and is none."""
 
 from p4cast.scenario.model import Fail, Join, SendStep, Wait
+from p4cast.schemes.effects import Timer
 from tests.support.labs import is_data, problems, virtual_lab
 
 
@@ -27,3 +28,15 @@ def test_a_packet_lost_on_a_link_just_before_a_failure_elsewhere_opens_no_window
         result = lab.finish()
     assert result.sends[0].account["h2"].lost == {"link_loss": 1, "unexplained": 1}
     assert "number 12," in problems(result)[0]
+
+
+def test_a_switch_timer_that_runs_out_and_does_nothing_keeps_no_window_open():
+    with virtual_lab("unicast") as lab:
+        lose(lab, "s1>s2", silently=11)
+        lab.do(SendStep("g", 30, rate=10, background=True))
+        lab.plane.do("s2", [Timer("idle", 2, lambda now: ())])
+        lab.do(Join("g", ("h2",)))
+        result = lab.finish()
+    assert result.joins[0].settled_ms == 2000  # the step still waits for the timer
+    assert result.sends[0].account["h2"].lost == {"joining": 1, "unexplained": 1}
+    assert "number 11," in problems(result)[0]

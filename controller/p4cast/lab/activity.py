@@ -12,11 +12,17 @@ class Activity:
         self.writing: set[str] = set()  # agents that wait for a write
         self.count = 0  # grows with everything that shows the network not to have settled
         self.last = 0.0
+        self.last_effect = 0.0  # the same, without the timers of switches' agents
 
     def is_idle(self) -> bool:
         return not self.pending and not self.writing
 
     def note(self, cause: Change | None = None) -> None:
+        self.note_switch_timer(cause)
+        self.last_effect = self.last
+
+    def note_switch_timer(self, cause: Change | None) -> None:
+        """A switch's agent can affect data only by a write or a message, and those are noted separately."""
         self.count += 1
         self.last = self._now()
         if cause:

@@ -17,6 +17,7 @@ class Change:
     began: float = inf
     deadline: float = inf  # only an event of a timeline has one
     settled: float | None = None  # the network's last activity, once it is known to have been the last
+    last_effect: float = inf  # the same, without the timers that ran out on switches and did nothing
 
     # A join or a leave
     group: str = ""
@@ -46,9 +47,7 @@ class Change:
     @property
     def latest_end(self) -> float:
         """The time after which this change excuses nothing."""
-        if self.settled is None:
-            return self.deadline
-        return min(self.settled, self.deadline)
+        return min(self.last_effect, self.deadline)
 
     @property
     def took(self) -> float:
@@ -93,11 +92,11 @@ class ChangeLog:
         self._unsettled = [change for change in self._unsettled if change.latest_end > now]
         return list(self._unsettled)
 
-    def settle(self, last_activity: float, links_too: bool) -> None:
+    def settle(self, last_activity: float, last_effect: float, links_too: bool) -> None:
         """The network has settled. A failure or a repair needs a longer proof than a join or a leave."""
         for change in self._unsettled:
             if links_too or change.kind != "links":
-                change.settled = last_activity
+                change.settled, change.last_effect = last_activity, last_effect
         self._unsettled = [change for change in self._unsettled if change.settled is None]
 
     def review(self) -> None:

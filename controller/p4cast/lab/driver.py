@@ -148,7 +148,10 @@ class Driver:
         self._forget(timer.key)
         now = self._engine.now()
         if timer.kind != "periodic":
-            self._activity.note(cause)
+            if self._name in self._engine.network.routers:
+                self._activity.note_switch_timer(cause)
+            else:
+                self._activity.note(cause)
         if timer.kind == "expiry":
             self._books.expiries.note_expiry(now, self._name, timer, received)
         self.do(timer.then(now), cause)

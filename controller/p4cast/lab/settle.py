@@ -63,7 +63,7 @@ class Settler:
                 if not engine.run_until(has_moved, min(quiet_until, stop)) and quiet_until > stop:
                     return False
             if not has_moved() and activity.is_idle():
-                self._changes.settle(activity.last, links_too=needs_quiet)
+                self._changes.settle(activity.last, activity.last_effect, links_too=needs_quiet)
                 return True
         return False
 
