@@ -9,7 +9,7 @@ import pytest
 from p4cast.lab.runner import run
 from p4cast.report.metrics import figures
 from p4cast.report.run import write_report
-from p4cast.report.tree import link_ends
+from p4cast.result.links import link_ends
 from p4cast.topology.model import Link, Topology
 from p4cast.topology.network import Network
 from tests.support.labs import copies, scenario

@@ -5,7 +5,7 @@ import pytest
 from p4cast.render.text import percent
 from p4cast.report.comparison import Comparison
 from p4cast.report.metrics import METRICS
-from p4cast.result.model import Account, Control, Delivery, Result, SendResult, Traffic
+from p4cast.result.model import Account, Control, Delivery, JoinResult, Result, SendResult, Traffic
 
 TOPOLOGY = {"switches": ["a", "b"], "links": [["a", "b"]], "hosts": {"h1": "a", "near": "a", "far": "b"}}
 
@@ -59,6 +59,21 @@ def test_one_lost_packet_wins_nothing_but_keeps_a_dearer_scheme_from_being_calle
     of_whole, of_nearly = marks(result("whole"), result("nearly", far=999, messages=1))
     assert of_nearly == set()
     assert ("delivery_ratio" in of_whole, "control_messages" in of_whole) == (True, False)
+
+
+def timed(result, ms):
+    result.delay_percentiles_ms = [ms * percent / 100 for percent in range(101)]
+    result.joins = [JoinResult(group="g", host="near", step=0, ready_ms=ms * share) for share in (1, 2, 9)]
+    return result
+
+
+def test_the_shorter_delay_and_join_are_best_only_if_no_packet_was_lost_for_them():
+    times, slow = {"delay_p99_ms", "ready_ms"}, timed(result("slow"), 200)
+    figures = Comparison([slow]).figures["slow"]
+    assert (figures["delay_p99_ms"], figures["ready_ms"]) == (198, 400)
+    assert [best & times for best in marks(slow, timed(result("quick"), 10))] == [set(), times]
+    assert [best & times for best in marks(slow, timed(result("starving", far=0), 10))] == [times, set()]
+    assert [best & times for best in marks(slow, timed(result("nearly", far=999), 10))] == [set(), set()]
 
 
 def test_equal_losses_at_different_members_mark_no_cost():

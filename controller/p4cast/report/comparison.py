@@ -22,8 +22,8 @@ from p4cast.report.map import Map
 from p4cast.report.metrics import CSV_COLUMNS, DELIVERY_RATIO, METRICS, figures
 from p4cast.report.ranking import Ranking
 from p4cast.report.summary import verdict_word
-from p4cast.report.tree import topology_of, with_failed_links
 from p4cast.report.verdict import is_flawless, verdict_sentence, warnings_of
+from p4cast.result.links import topology_of, with_failed_links
 from p4cast.result.model import Result
 
 _COLUMN_WIDTH = 9  # characters that a scheme's column takes in the terminal

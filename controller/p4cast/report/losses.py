@@ -81,6 +81,11 @@ def total_losses(sends: Iterable[SendResult]) -> Losses:
     return Losses(sum(owed) if len(owed) == len(members) else None, delivered, lost)
 
 
+def worst_first(sends: Iterable[SendResult]) -> list[SendResult]:
+    """The sends that failed and then the others, each in the order of the packets that they lost."""
+    return sorted(sends, key=lambda send: (send.ok, -total_losses([send]).lost.total()))
+
+
 def _without_account(send: SendResult, host: str) -> Losses:
     lost = {
         "cut_off": send.cut_off.get(host, 0),

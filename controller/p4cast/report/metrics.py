@@ -1,12 +1,14 @@
 """The figures by which schemes are compared, each worked out from one Result."""
 
 from collections import Counter
-from statistics import fmean, median
+from statistics import fmean
 from typing import NamedTuple
 
 from p4cast.render.text import number, percent
+from p4cast.report.distributions import delays, joins_first_packet, joins_ready
 from p4cast.report.losses import total_losses
-from p4cast.report.tree import ObservedTree, topology_of
+from p4cast.report.tree import ObservedTree
+from p4cast.result.links import topology_of
 from p4cast.result.model import Result
 
 DELIVERY_RATIO = "delivery_ratio"
@@ -55,6 +57,18 @@ METRICS = (
     Metric("control_kilobytes", "Control kB", "The same in thousands of bytes", 1),
     Metric("writes", "Table writes", "P4Runtime updates once the network was up"),
     Metric(
+        "delay_p99_ms",
+        "Delay (99%), ms",
+        "The one-way delay that 99% of the delivered packets did not exceed",
+        1,
+    ),
+    Metric(
+        "ready_ms",
+        "Join until ready, ms",
+        "The median time until the last entry that a join needed was in place, whatever the stream's rate",
+        1,
+    ),
+    Metric(
         "first_packet_ms",
         "Join to first packet, ms",
         "The median, over joins to a group that was streaming",
@@ -69,6 +83,7 @@ CSV_COLUMNS = (
     *("copies", "kilobytes", "header_bytes", "busiest_link", "stretch", "state", "fullest_switch"),
     *("control_messages", "control_kilobytes", "writes", "first_packet_ms"),
     *(DELIVERY_RATIO, "outage_ms", "delivered", "copies_per_delivered", "bytes_per_delivered"),
+    *("delay_p99_ms", "ready_ms"),
 )
 """The order in comparison.csv. A new figure goes at the end, so that no column moves."""
 
@@ -83,12 +98,13 @@ def figures(result: Result) -> Figures:
 
 def _delivery(result: Result) -> Figures:
     losses = total_losses(result.sends)
-    waits = [join.first_packet_ms for join in result.joins if join.first_packet_ms is not None]
     return {
         DELIVERY_RATIO: _ratio(losses.delivered, losses.owed),
         "outage_ms": max((ms for send in result.sends for ms in send.outage_ms.values()), default=None),
         "delivered": losses.delivered,
-        "first_packet_ms": median(waits) if waits else None,
+        "first_packet_ms": joins_first_packet(result).median_ms,
+        "delay_p99_ms": delays(result).percentile_ms(99),
+        "ready_ms": joins_ready(result).median_ms,
     }
 
 

@@ -2,8 +2,8 @@
 
 Loss can lower every cost. A scheme that does not repair its tree sends fewer copies, holds less state and
 needs fewer messages. If it starves the far members, even its copies per delivered packet and its stretch
-fall. A member that never gets a packet adds no join time. So a cost is marked only for a scheme that
-delivered the most.
+fall. A member that never gets a packet adds no join time, and a lost packet adds no delay. So a cost is
+marked only for a scheme that delivered the most.
 """
 
 from collections import Counter

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from p4cast.render.csv_files import csv_text
 from p4cast.render.folder import File, write_files
 from p4cast.render.page import render
 from p4cast.report import losses, verdict
 from p4cast.report.map import Layer, Map
 from p4cast.report.sequence import sequence_chart
-from p4cast.report.tables import csv_files, link_rows
-from p4cast.report.tree import ObservedTree, link_ends, topology_of, with_failed_links
+from p4cast.report.tree import ObservedTree
+from p4cast.result.links import topology_of, with_failed_links
 from p4cast.result.model import Crossing, Result, SendResult, StepResult
 
 MOST_STEPS = 60
@@ -35,7 +36,10 @@ def write_report(result: Result, folder: Path) -> Path:
 
 def report_files(result: Result) -> Iterator[File]:
     drawing = Map(topology_of(result), result.roles)
-    sends, ends = with_failed_links(result), link_ends(drawing.topology)
+    sends, tables = with_failed_links(result), result.tables()
+    links = [
+        dict(zip(tables["links"], row, strict=True)) for row in zip(*tables["links"].values(), strict=True)
+    ]
     views = list(_views(result, sends, drawing))
     first = min(views, key=lambda view: _urgency(view.send), default=None)  # the page opens on this step
     layers = [view.layer for view in sorted(views, key=lambda view: view is not first)]
@@ -48,10 +52,11 @@ def report_files(result: Result) -> Iterator[File]:
         first=first,
         losses=losses,
         verdict=verdict,
-        link_rows=lambda send: link_rows(send, ends),
+        link_rows=lambda send: [row for row in links if row["step"] == send.step],
     )
     yield "report.html", page
-    yield from csv_files(result, sends, ends)
+    for name, table in tables.items():
+        yield f"tables/{name}.csv", csv_text(list(table), zip(*table.values(), strict=True))
     for view in views:
         if view.send:
             yield f"figures/tree-step-{view.number}.svg", drawing.svg([view.layer])

@@ -12,8 +12,9 @@ from rich.text import Text
 
 from p4cast.render.tables import new_table, number_column, text_column
 from p4cast.render.text import duration
-from p4cast.report.losses import CAUSES, Losses, member_losses, total_losses
-from p4cast.report.tree import LinkEnds, path_text
+from p4cast.report.losses import CAUSES, Losses, member_losses, total_losses, worst_first
+from p4cast.report.tree import path_text
+from p4cast.result.links import LinkEnds
 from p4cast.result.model import SendResult
 from p4cast.scenario.describe import listing
 
@@ -32,14 +33,13 @@ _EMPTY = Cell("·", "dim")
 
 def worth_showing(sends: Sequence[SendResult]) -> list[SendResult]:
     """As many sends as fit side by side. Failed ones are chosen first, and then those that lost packets."""
-    worst_first = sorted(sends, key=lambda send: (send.ok, not total_losses([send]).lost))
-    return sorted(worst_first[:_MOST_COLUMNS], key=lambda send: send.step)
+    return sorted(worst_first(sends)[:_MOST_COLUMNS], key=lambda send: send.step)
 
 
-def first_lines(lines: Sequence[str]) -> list[str]:
-    if len(lines) <= MOST_ROWS:
+def first_lines(lines: Sequence[str], most: int = MOST_ROWS) -> list[str]:
+    if len(lines) <= most:
         return list(lines)
-    return [*lines[:MOST_ROWS], f"and {len(lines) - MOST_ROWS:,} more"]
+    return [*lines[:most], f"and {len(lines) - most:,} more"]
 
 
 def delivery(sends: Sequence[SendResult], ends: LinkEnds | None = None) -> Iterator[Table]:

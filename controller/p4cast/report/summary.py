@@ -1,7 +1,7 @@
 """A result at a glance, for the terminal."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.console import RenderableType
 from rich.table import Table
@@ -10,12 +10,15 @@ from rich.text import Text
 from p4cast.render.tables import new_table, number_column, text_column
 from p4cast.render.text import duration, plain
 from p4cast.report.commands import outputs
+from p4cast.report.distributions import delays, jitters
+from p4cast.report.long_run import long_run
 from p4cast.report.sends import MOST_ROWS, delivery, first_lines, state_tables, worth_showing
-from p4cast.report.tree import link_ends, topology_of, with_failed_links
 from p4cast.report.verdict import expiry_sentence, is_flawless, verdict_sentence, warnings_of
+from p4cast.result.links import link_ends, topology_of, with_failed_links
 from p4cast.result.model import Result
 
-_MOST_STEPS = 2 * MOST_ROWS
+_MOST_STEPS = 2 * MOST_ROWS  # a longer run is summed up
+_MOST_LINES_OF_LONG_RUN = 5  # of each of its expiries, notes and problems
 
 
 def summary(result: Result) -> Iterator[RenderableType]:
@@ -25,13 +28,10 @@ def summary(result: Result) -> Iterator[RenderableType]:
 
 def details(result: Result) -> Iterator[RenderableType]:
     """All that comes before the verdict's line. It ends with the problems, if there are any."""
-    shown = worth_showing(with_failed_links(result))
-    ends = link_ends(topology_of(result)) if shown and result.scenario else {}
-    for table in (_steps(result), *delivery(shown, ends), *state_tables(shown)):
-        yield Text()
-        yield table
-    if len(shown) < len(result.sends):
-        yield Text(f"Showing {len(shown)} of {len(result.sends):,} sends; result.json has them all.", "dim")
+    if _is_long(result):
+        yield from long_run(result)
+    else:
+        yield from _short_run(result)
     yield from outputs(result.commands)
     yield Text()
     yield _facts(result)
@@ -50,15 +50,31 @@ def verdict_word(result: Result) -> Text:
     return Text("PASS", "bold green" if is_flawless(result) else "bold yellow")
 
 
+def _is_long(result: Result) -> bool:
+    return len(result.steps) > _MOST_STEPS
+
+
+def _first_lines(result: Result, lines: Sequence[str]) -> list[str]:
+    return first_lines(lines, _MOST_LINES_OF_LONG_RUN if _is_long(result) else MOST_ROWS)
+
+
+def _short_run(result: Result) -> Iterator[RenderableType]:
+    shown = worth_showing(with_failed_links(result))
+    ends = link_ends(topology_of(result)) if shown and result.scenario else {}
+    for table in (_steps(result), *delivery(shown, ends), *state_tables(shown)):
+        yield Text()
+        yield table
+    if len(shown) < len(result.sends):
+        yield Text(f"Showing {len(shown)} of {len(result.sends):,} sends; result.json has them all.", "dim")
+
+
 def _steps(result: Result) -> Table:
     time = "virtual time" if result.engine == "virtual" else "took"
     table = new_table(
         text_column("Step"), number_column(time, no_wrap=True), number_column("messages", no_wrap=True)
     )
-    for number, step in enumerate(result.steps[:_MOST_STEPS]):
+    for number, step in enumerate(result.steps):
         table.add_row(Text(f"{number:>2} {step.text}"), duration(step.took_ms), str(step.messages or ""))
-    if len(result.steps) > _MOST_STEPS:
-        table.add_row(Text(f"   and {len(result.steps) - _MOST_STEPS:,} more", "dim"))
     return table
 
 
@@ -70,6 +86,8 @@ def _facts(result: Result) -> Table:
     def add(label: str, text: str, style: str = "") -> None:
         table.add_row(Text(label, "bold"), Text(plain(text), style))
 
+    if result.delay_percentiles_ms and not _is_long(result):
+        add("Delay", _delay_sentence(result))
     add(
         "Control",
         _with_counts(f"{control.messages:,} messages on links, {control.bytes:,} B", control.by_type),
@@ -85,17 +103,27 @@ def _facts(result: Result) -> Table:
         counted.update(counters)
     if counted:
         add("Counters", _counts(counted))
-    for line in first_lines([expiry_sentence(expiry) for expiry in result.expiries]):
+    for line in _first_lines(result, [expiry_sentence(expiry) for expiry in result.expiries]):
         add("Expired", line)
-    for line in first_lines(result.notes):
+    for line in _first_lines(result, result.notes):
         add("Note", line)
     for line in warnings_of(result):
         add("Warning", line, "yellow")
     return table
 
 
+def _delay_sentence(result: Result) -> str:
+    times = delays(result)
+    text = f"median {duration(times.median_ms)}, 99% within {duration(times.percentile_ms(99))}"
+    text += f", longest {duration(times.percentile_ms(100))}"
+    jitter_ms = jitters(result).percentile_ms(100)
+    if jitter_ms is not None:
+        text += f"; jitter up to {duration(jitter_ms)}"
+    return text
+
+
 def _problems(result: Result) -> Iterator[Text]:
-    for problem in first_lines(result.problems()):
+    for problem in _first_lines(result, result.problems()):
         yield Text(plain(problem), "red")
     if result.overload and not result.ok:
         yield Text(

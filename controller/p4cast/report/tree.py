@@ -1,49 +1,18 @@
-"""A send's links: their ends, those that failed, and the tree that they form."""
+"""The tree that a send's links form."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import networkx as nx
 
-from p4cast.result.model import Result, SendResult
-from p4cast.topology.load import load_topology
+from p4cast.result.links import link_ends
+from p4cast.result.model import SendResult
 from p4cast.topology.model import Topology
-from p4cast.topology.network import hop_names
-
-LinkEnds = Mapping[str, tuple[str, str]]
-"""The source and the target of each key of `SendResult.links`."""
-
-
-def topology_of(result: Result) -> Topology:
-    return load_topology(result.scenario["topology"])
-
-
-def link_ends(topology: Topology) -> LinkEnds:
-    """Keys are looked up and never split, because a name may hold ">"."""
-    names = hop_names(topology)
-    # A result from before keys were made unique has one key for two links, with the later link's figures.
-    shared_keys = {f"{source}>{target}": (source, target) for source, target in names}
-    return shared_keys | {name: ends for ends, name in names.items()}
 
 
 def path_text(nodes: Iterable[str]) -> str:
     """Such as "s1 > s2 > h2". A name that could be read as two is put in quotes."""
     return " > ".join(f'"{node}"' if ">" in node.split() else node for node in nodes)
-
-
-def with_failed_links(result: Result) -> list[SendResult]:
-    """The result's sends. Where it was saved without accounts, `failed_links` is taken from its steps."""
-    if result.delivery:
-        return result.sends
-    sends = []
-    for send in result.sends:
-        steps = result.steps[send.step :]
-        if steps and send.rate:
-            ended_ms = steps[0].at_ms + 1000 * (send.sent - 1) / send.rate
-            down = [link for step in steps if step.at_ms <= ended_ms for link in step.down]
-            send = send.model_copy(update={"failed_links": list(dict.fromkeys(send.failed_links + down))})
-        sends.append(send)
-    return sends
 
 
 class ObservedTree:

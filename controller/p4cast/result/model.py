@@ -241,6 +241,12 @@ class Result(BaseModel):
         ]
         return [self.error, *found] if self.error else found
 
+    def tables(self) -> dict[str, dict[str, list[Any]]]:
+        """The report's CSV files by name, each as its columns. `pandas.DataFrame` takes one as it is."""
+        from p4cast.result.tables import tables  # it imports this module
+
+        return tables(self)
+
     def save(self, path: Path) -> None:
         write_whole(path, self.model_dump_json(indent=1) + "\n")
 

@@ -21,7 +21,7 @@ from p4cast.render.console import console
 from p4cast.render.text import duration
 from p4cast.report.commands import outputs
 from p4cast.report.sends import delivery
-from p4cast.report.tree import link_ends
+from p4cast.result.links import link_ends
 from p4cast.result.model import Result
 from p4cast.runtime.entities import Entry, Replication, WriteError
 from p4cast.runtime.p4runtime_codec import Codec
