@@ -205,3 +205,36 @@ def test_a_packet_from_a_branch_that_is_being_pruned_is_not_a_join_s_first(schem
     assert play(scheme, slow, steps).ok
     # The branch is pruned within its own delay, and from then on nothing is excused.
     assert lost(play(scheme, slow, steps, ("s3>h3", 240, ())), "h3")["unexplained"] == 1
+
+
+def test_a_path_that_moves_onto_a_link_that_has_just_failed_is_excused_until_it_is_back():
+    square = network(("s1", "s2"), ("s2", "s3"), ("s1", "s3", {"cost": 5}), ("s1", "s4"))
+    events = (
+        Event(0, SendStep("g", 1000)),
+        Event(0.1, Restore(link=("s1", "s2"))),
+        Event(0.2, Fail(link=("s2", "s3"))),
+    )
+    steps = [Fail(link=("s1", "s2")), Join("g", ("h3", "h4")), Timeline(events)]
+    clean = play("pim-ssm", square, steps)
+    assert (clean.ok, lost(clean, "h3")) == (True, {"repairing": pytest.approx(102, abs=5)})
+    assert lost(play("pim-ssm", square, steps, ("s3>h3", 420, ())), "h3")["unexplained"] == 1
+    assert lost(play("pim-ssm", square, steps, ("s4>h4", 350, ())), "h4") == {"unexplained": 1}
+
+
+def test_state_that_a_failure_starved_may_expire_just_after_the_repair_and_no_other_state_may():
+    def outcome(failure_lasts, lose_refreshes):
+        events = [Event(0, SendStep("g", 700, rate=100)), Event(0.5, Fail(host="h1"))]
+        events.append(Event(0.5 + failure_lasts, Restore(host="h1")))
+        with virtual_lab("unicast", TRIANGLE) as lab:
+            lab.do(Join("g", ("h2",)))
+            if lose_refreshes:
+                lab.engine.meddler = lambda hop, frame: () if hop.source == "h2" and lab.now() > 1.5 else (0,)
+            lab.do(Timeline(tuple(events)))
+            return lab.finish()
+
+    # The refreshes at 1, 2 and 3 s are lost, the state expires at 3.5 s, and the next one comes at 4 s.
+    starved = outcome(2.7, lose_refreshes=False)
+    assert (starved.ok, len(starved.expiries)) == (True, 1)
+    assert lost(starved, "h2") == {"cut_off": 270, "repairing": pytest.approx(50, abs=1)}
+    unrelated = outcome(0.1, lose_refreshes=True)
+    assert "State expired on h1" in unrelated.problems()[0]

@@ -5,7 +5,7 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from p4cast.lab.changes import Change, ChangeLog
+from p4cast.lab.changes import Change, ChangeLog, Membership
 from p4cast.lab.failures import Failures
 from p4cast.lab.groups import check_payload
 from p4cast.lab.members import Members
@@ -47,6 +47,7 @@ class Actions:
         stream = Stream(len(self._observer.streams), step, group, self._observer.step, start)
         self._observer.streams.append(stream)
         stream.failed_links.update(self.failures.down)
+        stream.expiries = self._plane.books.expiries.expiries
         for change in self._changes.open_at(self._engine.now()):
             if change.kind == "links" or change.group == group.name:
                 stream.meet(change)
@@ -108,9 +109,24 @@ class Actions:
         """The underlay learns how the links of one change stand now. Later changes take their own time."""
         self._routed_around -= change.links
         self._routed_around |= change.links & self.failures.down
-        return self._plane.reconverge(
-            {frozenset(self.failures.ends(link)) for link in self._routed_around}, change
-        )
+        before = self._unicast_paths()
+        self._plane.reconverge({frozenset(self.failures.ends(link)) for link in self._routed_around}, change)
+        change.rerouted = {
+            member for member, paths in self._unicast_paths().items() if paths != before[member]
+        }
+        return ()
+
+    def _unicast_paths(self) -> dict[Membership, tuple[list[str], list[str]]]:
+        """From the source to each member of a group that is streaming, and back."""
+        if self._plane.underlay is None:
+            return {}
+        routes, paths = self._plane.underlay.routes, {}
+        for stream in self._sender.live():
+            root = stream.group.source.switch
+            for host in self._members.of[stream.group.name]:
+                leaf = self._network.hosts[host].switch
+                paths[stream.group.name, host] = routes.path(root, leaf), routes.path(leaf, root)
+        return paths
 
     def _begin(self, change: Change, streams: list[Stream], allowed: float) -> Change:
         for stream in streams:

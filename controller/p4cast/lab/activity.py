@@ -35,5 +35,7 @@ class Activity:
             cause.last_write = self.last
             if installs:
                 cause.last_install = self.last
-            elif cause.follows:
-                cause.follows.last_write = self.last
+            else:
+                cause.last_deletion = self.last
+                if cause.follows:
+                    cause.follows.last_write = self.last

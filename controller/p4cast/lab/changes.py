@@ -30,15 +30,18 @@ class Change:
         default_factory=set
     )  # a failure may have kept these from the source
 
+    rerouted: set[Membership] = field(default_factory=set)  # the members whose unicast path it moved
+
     # What the control plane did because of this change, and not because of another
     messages: int = 0
     last_activity: float = -inf
     last_write: float = -inf
-    last_install: float = -inf  # the last write that was no deletion
+    last_install: float = -inf  # the last write that inserted or modified
+    last_deletion: float = -inf
 
     # What `ChangeLog.review` works out
     ready: float = -inf  # when the tables were as a join or a leave needed them
-    pruned: float = -inf  # the last write of the earlier leaves from its group, or changes of its links
+    pruned: float = -inf  # the last teardown by an earlier change in its group, or of its links
 
     @property
     def in_timeline(self) -> bool:
@@ -55,6 +58,10 @@ class Change:
         if self.in_timeline or self.settled is None:
             return max(self.began, self.last_activity, self.ready) - self.began
         return self.settled - self.began
+
+    def overlaps(self, other: "Change") -> bool:
+        """Whether each began before the control plane had finished with the other."""
+        return other is not self and other.began <= self.last_activity and self.began <= other.last_activity
 
 
 class ChangeLog:
@@ -110,6 +117,7 @@ class ChangeLog:
             change.pruned = pruned[group]
             if change.kind == "join":
                 change.ready = max(change.began, installed[group])
+                pruned[group] = max(pruned[group], change.last_deletion)  # of a tree that it replaced
             elif change.kind == "leave":
                 change.ready = max(change.began, change.last_write)
                 pruned[group] = max(pruned[group], change.last_write)

@@ -12,12 +12,12 @@ _SHORTEST = 1e-9  # seconds
 
 
 class Delays:
-    __slots__ = ("_bins", "_count", "_latest", "_longest", "_shortest", "_variation")
+    __slots__ = ("_bins", "_count", "_latest", "_variation", "longest", "shortest")
 
     def __init__(self) -> None:
         self._bins: dict[int, list[float]] = {}  # the count and the sum of the delays in each
         self._count = 0
-        self._shortest, self._longest = math.inf, 0.0
+        self.shortest, self.longest = math.inf, 0.0
         self._latest = 0.0
         self._variation = 0.0  # the sum of the differences between one delay and the next
 
@@ -27,10 +27,10 @@ class Delays:
             self._variation += abs(delay - self._latest)
         self._count += 1
         self._latest = delay
-        if delay < self._shortest:
-            self._shortest = delay
-        if delay > self._longest:
-            self._longest = delay
+        if delay < self.shortest:
+            self.shortest = delay
+        if delay > self.longest:
+            self.longest = delay
         key = math.floor(math.log(delay) * _BINS_PER_E)
         if held := self._bins.get(key):
             held[0] += 1
@@ -51,7 +51,7 @@ class Delays:
         if not bins:
             return []
         ranks = np.cumsum([count for _, count in bins])
-        ends = {0: min(part._shortest for part in parts), 100: max(part._longest for part in parts)}
+        ends = {0: min(part.shortest for part in parts), 100: max(part.longest for part in parts)}
         found = []
         for percent in percents:
             place = ranks.searchsorted(math.ceil(ranks[-1] * percent / 100))

@@ -1,17 +1,16 @@
 """Words for a loss that nothing excuses: where the packet was last seen, and what may have stopped it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from p4cast.files.words import plural
 from p4cast.lab.account import HostAccount, count
-from p4cast.lab.expiries import ExpiredState
+from p4cast.lab.expiries import WRITE_TIME, ExpiredState
 from p4cast.lab.stream import Stream
 from p4cast.topology.network import Hop, Network
 
 _MOST_EXPIRIES = 2
-_WRITE_TIME = 0.05  # seconds, for the table writes that follow an expiry
 _CHANGES = {"joining": "its join", "leaving": "its leave", "repairing": "the failure or repair"}
 
 
@@ -21,12 +20,11 @@ class Diagnosis:
     def __init__(
         self,
         network: Network,
-        expiries: Sequence[ExpiredState] = (),
         counters: Mapping[str, Mapping[str, int]] | None = None,
         transit_time: float = 0,
     ) -> None:
-        self._transit_time = transit_time + _WRITE_TIME
-        self._network, self._expiries, self._counters = network, expiries, counters or {}
+        self._transit_time = transit_time + WRITE_TIME
+        self._network, self._counters = network, counters or {}
 
     def of_loss(self, account: HostAccount) -> str:
         stream, host = account.reception.stream, account.reception.host
@@ -92,7 +90,7 @@ class Diagnosis:
         last_got = reception.last_got(0, first)
         path = {reception.host, self._network.hosts[reception.host].switch}
         if last_got is not None:
-            path.update(self._network.hops[hop].source for hop in reception.route(last_got))
+            path |= reception.paths.nodes_of(reception.route(last_got))
         missed_at = stream.time_of(first)
 
         def fits(expiry: ExpiredState) -> bool:
@@ -106,6 +104,6 @@ class Diagnosis:
         def distance(expiry: ExpiredState) -> tuple[int, float]:
             return len(expiry.nodes - path), abs(expiry.at - missed_at)
 
-        nearest = sorted(filter(fits, self._expiries), key=distance)[:_MOST_EXPIRIES]
+        nearest = sorted(filter(fits, stream.expiries), key=distance)[:_MOST_EXPIRIES]
         for expiry in sorted(nearest, key=lambda expiry: expiry.at):
             yield expiry.in_words()

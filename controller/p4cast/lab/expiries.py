@@ -14,6 +14,7 @@ from p4cast.schemes.base import Message, Scheme
 from p4cast.schemes.effects import Timer
 from p4cast.topology.network import Network
 
+WRITE_TIME = 0.05  # seconds that the table writes after an expiry may take
 _MOST_EXPIRIES = 20_000
 _MOST_DROPS = 20_000
 

@@ -190,7 +190,7 @@ class Lab:
         books = self.plane.books
         self._changes.review()
         transit_time = self.engine.transit_time()
-        diagnosis = Diagnosis(self.network, books.expiries.expiries, self._switch_counters, transit_time)
+        diagnosis = Diagnosis(self.network, self._switch_counters, transit_time)
         sends = [
             judge(stream, self.network, self._due(stream, transit_time), diagnosis)
             for stream in self.streams()

@@ -31,7 +31,7 @@ class LoopWatch:
             self._forget()
 
     def times_sent(self, frame_id: bytes) -> int:
-        return self._sent.get(frame_id, 1)
+        return max(1, self._sent[frame_id])
 
     def count(self, frame_id: bytes, hop: int, copy: Hashable = None) -> int:
         """Count a crossing, and return how many there have been. `copy` tells honest copies apart."""
@@ -65,7 +65,7 @@ class LoopWatch:
         """Bound the memory. The frame most likely to be in a loop is kept, so a flood cannot hide it."""
         suspect = max(self._crossings, key=self._excess, default=b"")
         self._crossings = {suspect: self._crossings[suspect]} if suspect else {}
-        self._sent = Counter({suspect: self.times_sent(suspect)})
+        self._sent = Counter({suspect: self._sent[suspect]})
         self._counts = 0
 
     def _excess(self, frame_id: bytes) -> int:

@@ -4,6 +4,7 @@ from p4cast.lab.changes import Change
 from p4cast.runtime.frames import IPV4, IPV6
 
 _REMEMBERED = 50_000
+_WRAPPED_BYTES = 36  # of a message inside a scheme's own header, whose length is unknown here
 
 
 def fingerprint(frame: bytes) -> bytes:
@@ -12,7 +13,7 @@ def fingerprint(frame: bytes) -> bytes:
         return frame[26:30] + frame[34:]
     if frame[12:14] == IPV6:
         return frame[22:38] + frame[54:]
-    return frame[14:]
+    return frame[-_WRAPPED_BYTES:]
 
 
 def ending(frame: bytes) -> bytes:

@@ -34,6 +34,9 @@ class StreamPaths:
             carried &= self._stream.links[hop].mask(end, first)
         return carried
 
+    def nodes_of(self, route: Route) -> set[str]:
+        return {self._network.hops[hop].source for hop in route}
+
     def has_two_ways(self, route: Route) -> bool:
         """Whether copies came to some switch of a route from two sides."""
         return len({self._network.hops[hop].target for hop in route}) < len(route)

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from random import Random
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from p4cast.lab.changes import Change
 from p4cast.lab.delays import Delays
+from p4cast.lab.expiries import ExpiredState
 from p4cast.result.model import Cause
 from p4cast.scenario.model import MIN_PAYLOAD, SendStep
 from p4cast.schemes.agent import Group
@@ -114,6 +116,7 @@ class Stream:
         self.overlaps: list[Overlap] = []
         self.last_change = 0  # the packets sent before the latest of them began
         self.failed_links: set[int] = set()
+        self.expiries: Sequence[ExpiredState] = ()  # all those of the run
 
     def payload(self, number: int) -> bytes:
         return self.prefix + number.to_bytes(4) + MAGIC

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from p4cast.lab.changes import Change
+from p4cast.lab.expiries import WRITE_TIME
 from p4cast.lab.paths import uses
 from p4cast.lab.reception import Reception
 from p4cast.lab.stream import Overlap
@@ -99,12 +100,13 @@ def _repairing_member(
     route = reception.route_before(packets.start, since=membership.start)
     # The path of a member that was getting nothing is unknown.
     broken = could_matter if route is None else uses(route, change.links)
-    gaps = list(_moves(reception, membership, packets))
+    gaps = [*_moves(reception, membership, packets), *_unseen_move(reception, change, packets)]
 
     if not change.in_timeline and (broken or gaps):
         gaps = [packets]
     elif broken:
-        gaps.append(range(packets.start, _until_delivery(reception, overlap, packets)))
+        outage = range(packets.start, _until_delivery(reception, overlap, packets))
+        gaps += [outage, *_late_expiries(reception, outage, packets)]
     if could_matter:
         # No later packet shows whether the path moved during a gap at the end of the membership.
         last = reception.last_got(membership.start, membership.stop)
@@ -114,6 +116,38 @@ def _repairing_member(
         first, end = max(gap.start, packets.start), min(gap.stop, packets.stop)
         if first < end:
             yield Window("repairing", first, end, change)
+
+
+def _late_expiries(reception: Reception, outage: range, packets: range) -> Iterator[range]:
+    """Delivery may resume on state whose refreshes the failure had stopped, and which then expires before
+    the next one comes. The repair is over only when that gap is."""
+    stream, host = reception.stream, reception.host
+    if outage.stop >= packets.stop:
+        return
+    resumed = outage.stop - 1
+    nodes = {host, *reception.paths.nodes_of(reception.route(resumed))}
+    for expiry in stream.expiries:
+        if expiry.channel not in (None, stream.group.channel) or not expiry.nodes <= nodes:
+            continue
+        if expiry.refreshed < stream.time_of(resumed) < expiry.at:
+            # Word of the expiry may have to reach the source, and packets under way may be lost to it.
+            margin = stream.delays[host].longest + WRITE_TIME
+            first, last = stream.sent_by(expiry.at - margin), stream.sent_by(expiry.at + margin)
+            for missed in (first + np.flatnonzero(~reception.got[first : last + 1])).tolist():
+                again = reception.first_got(missed, packets.stop)
+                yield range(missed, packets.stop if again is None else again)
+
+
+def _unseen_move(reception: Reception, change: Change, packets: range) -> Iterator[range]:
+    """The underlay moved the member's path, but another failure may have broken the new one before any
+    packet came by it. Then delivery comes back by the old path, and no packet shows the move."""
+    stream = reception.stream
+    if (stream.group.name, reception.host) not in change.rerouted:
+        return
+    others = (overlap.change for overlap in stream.overlaps if overlap.change.kind == "links")
+    if any(map(change.overlaps, others)):
+        resumed = reception.first_got(stream.sent_by(change.last_activity), packets.stop)
+        yield range(packets.start, packets.stop if resumed is None else resumed + 1)
 
 
 def _moves(reception: Reception, membership: range, packets: range) -> Iterator[range]:
