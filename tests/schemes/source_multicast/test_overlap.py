@@ -1,8 +1,8 @@
-"""Joins and leaves that overlap: a request that crosses the sender's decision, and operations that wait."""
+"""Changes that overlap: requests that cross the sender's decisions, operations that wait, and repairs."""
 
 import pytest
 
-from p4cast.scenario.model import Event, Join, Leave, SendStep, Timeline
+from p4cast.scenario.model import Event, Fail, Join, Leave, Restore, SendStep, Timeline
 from p4cast.schemes.source_multicast.sids import Op
 from tests.schemes.source_multicast.rig import fork, got, messages, on_messages
 from tests.support.labs import is_data, problems, record
@@ -102,3 +102,38 @@ def test_a_join_does_not_wait_for_a_stream_that_is_slower_than_ride():
         lab.do(Join("g", ("side",)))
         lab.do(timeline((0, SendStep("g", 4, rate=5)), (0.201, Join("g", ("a",)))))
         assert lab.result().joins[-1].ready_ms < 10  # two switches' writes; `ride` is 50 ms
+
+
+PARTITIONS = pytest.mark.parametrize(
+    ("what", "reconvergence"), [({"link": ("s2", "s3")}, 0.2), ({"host": "h1"}, 0)], ids=["link", "sender"]
+)
+
+
+@PARTITIONS
+def test_a_deletion_that_a_partition_held_up_does_not_cut_off_a_host_that_has_joined_again(
+    what, reconvergence
+):
+    with fork() as lab:
+        lab.do(Join("g", ("a",)))
+        # The deletion is retransmitted at 2.1 s, and the join at 2.4 s. The path is back at 1.8 s.
+        events = (0.1, Leave("g", ("a",))), (0.4, Join("g", ("a",), by="receiver"))
+        repair = 1.8 - reconvergence, Restore(**what)
+        lab.do(timeline((0, SendStep("g", 60, rate=20)), (0.05, Fail(**what)), *events, repair))
+        assert problems(lab.result()) == []
+
+
+@PARTITIONS
+def test_state_that_has_outlived_a_partition_does_not_expire_just_after_it(what, reconvergence):
+    with fork() as lab:
+        lab.do(Join("g", ("a",)))
+        # The state would expire at 3.5 s, before the refresh at 4 s. The path is back at 3.35 s.
+        repair = 3.35 - reconvergence, Restore(**what)
+        lab.do(timeline((0, SendStep("g", 90, rate=20)), (0.05, Fail(**what)), repair))
+        assert (problems(lab.result()), lab.counters().get("s4")) == ([], None)
+
+
+def test_a_failure_that_leaves_the_sessions_acrs_in_reach_is_not_reported():
+    with fork() as lab:
+        lab.do(Join("g", ("a",)))
+        lab.do(timeline((0, Fail(link=("s2", "s5"))), (0.3, Restore(link=("s2", "s5")))))
+        assert "path_restored" not in lab.result().control.by_type

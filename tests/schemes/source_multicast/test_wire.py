@@ -16,7 +16,7 @@ from p4cast.engines.virtual.udp import accept
 from p4cast.errors import InputError
 from p4cast.lab.runner import with_lab
 from p4cast.runtime.checksum import ones_sum
-from p4cast.scenario.model import Close, Join, Leave, SendStep, Wait
+from p4cast.scenario.model import Close, Event, Fail, Join, Leave, Restore, SendStep, Timeline, Wait
 from p4cast.schemes.source_multicast import addresses, wire
 from p4cast.schemes.source_multicast.addresses import Assembly, Malformed, Part, split
 from p4cast.schemes.source_multicast.message import Message
@@ -138,9 +138,10 @@ def test_tshark_reads_every_packet_as_valid_srv6_or_as_udp_with_a_good_checksum(
         frames = record(lab)
         lab.do(Join("g", ("a", "b", "mid")))
         lab.do(SendStep("g", 30, rate=25, size=13, background=True))
-        lab.do(Wait(0.01))
+        lab.do(Wait(0.05))  # two packets, so that the sender knows the stream's rate
         lab.do(Join("g", ("side", "c"), by="receiver"))
         lab.do(Leave("g", ("side",), by="receiver"))
+        lab.do(Timeline((Event(0, Fail(link=("s3", "s4"))), Event(0.3, Restore(link=("s3", "s4"))))))
         lab.do(Close("g"))
     assert {lab.scheme.message_type(frame) for _, frame in frames} == {None, *(op.name.lower() for op in Op)}
     fields = "ipv6.routing.type ipv6.routing.segleft ipv6.routing.srh.last_entry ipv6.routing.srh.addr"

@@ -1,6 +1,7 @@
 """A host's agent. As a sender it runs sessions; as a receiver it asks to join, and answers inquiries."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from p4cast.schemes.agent import Group, HostAgent, HostContext
@@ -67,14 +68,13 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
     def _request(self, group: Group) -> Effects:
         """Ask to join if the socket is open, and to leave if it is closed, until the sender answers."""
         self._make_request(group)
+        return repeat(("request", group.port), self.options, partial(self._send_request, group))
 
-        def send(periodic: bool) -> Effects:
-            if self._is_outdated(group):
-                self._make_request(group)
-            request = self._unanswered[group.port].message
-            yield Send(self.codec.frame(self.host.ipv6, group.source.ipv6, request, periodic))
-
-        return repeat(("request", group.port), self.options, send)
+    def _send_request(self, group: Group, periodic: bool) -> Effects:
+        if self._is_outdated(group):
+            self._make_request(group)
+        request = self._unanswered[group.port].message
+        yield Send(self.codec.frame(self.host.ipv6, group.source.ipv6, request, periodic))
 
     def _make_request(self, group: Group) -> None:
         self._last_request = next_after(self._last_request)
@@ -95,6 +95,25 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
         asked_to_join = self._unanswered[group.port].message.op == Op.JOIN
         return asked_to_join != (group.port in self.context.listening)
 
+    def _on_inquiry(self, received: Received, port: int) -> Effects:
+        """An inquiry shows that the sender can be reached, so an unanswered request is worth repeating."""
+        if port in self.context.listening:
+            yield self._answer(received, Op.ALIVE)
+        request = self._unanswered.get(port)
+        if request and received.source == request.group.source.ipv6:
+            yield from self._send_request(request.group, received.periodic)
+
+    # In both roles
+
+    def on_link(self, now: float, up: bool) -> Effects:
+        """When the link comes back, do not wait for the next refresh or retransmission."""
+        if not up:
+            return
+        for sender in self.senders.values():
+            yield from sender.on_path_restored(now)
+        for request in list(self._unanswered.values()):
+            yield from self._send_request(request.group, periodic=False)
+
     def on_packet(self, now: float, frame: bytes) -> Effects:
         try:
             received = self.codec.read(frame)
@@ -106,8 +125,10 @@ class SourceMulticastHost(HostAgent[SourceMulticastOptions]):
         port = port_of(message.session)
         sender = self.senders.get(port)
         match message.op:
-            case Op.INQUIRY if port in self.context.listening:
-                return (self._answer(received, Op.ALIVE),)
+            case Op.INQUIRY:
+                return self._on_inquiry(received, port)
+            case Op.PATH_RESTORED if sender and sender.identifier == message.session:
+                return sender.on_path_restored(now)
             case Op.GRANT | Op.REFUSAL if port in self._unanswered:
                 return self._on_answer(received, self._unanswered[port])
             case Op.JOIN | Op.LEAVE:

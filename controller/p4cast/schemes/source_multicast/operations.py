@@ -42,6 +42,11 @@ class Operations:
     def is_waiting(self) -> bool:
         return bool(self._unacknowledged)
 
+    def being_deleted(self) -> set[Address]:
+        """The addresses whose deletion is not yet acknowledged."""
+        deletions = (operation for operation in self._unacknowledged.values() if operation.op == Op.DELETION)
+        return {address for deletion in deletions for address in deletion.remaining}
+
     def add(self, now: float, addresses: Iterable[Address]) -> Effects:
         """The first addition is the Address Notification, and opens the session."""
         if fresh := [address for address in addresses if address not in self._receivers]:
@@ -60,10 +65,10 @@ class Operations:
                 yield from self._end(number)
             yield from self._begin(now, Op.CLOSE, ())
 
-    def refresh(self) -> Effects:
+    def refresh(self, periodic: bool) -> Effects:
         """Send the whole list with the latest operation's number, to keep routers' state or restore it."""
         for message in self._messages(_Operation(Op.REFRESH, self._count - 1, self._receivers)):
-            yield self._send(message, periodic=True)
+            yield self._send(message, periodic)
 
     def content(self, now: float, payload: bytes) -> Effects:
         """Send a content packet. The waiting operation rides on it, if there is room."""

@@ -31,6 +31,7 @@ class SourceMulticastRouter(RouterAgent[SourceMulticastOptions]):
         ids = bfr_ids(underlay.network)
         masks = forwarding_masks(underlay.network, underlay.routes, self.router.name, ids, BITS)
         yield Install("bift", list(bift_entities(self.router, masks, ids, BITS, BITS)))
+        yield from self.scr.on_routes(underlay.routes)
 
     def on_packet(self, now: float, port: int, frame: bytes) -> Effects:
         try:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 
 from p4cast.schemes.agent import RouterContext
 from p4cast.schemes.common.bift import bfr_ids, bit_strings
+from p4cast.schemes.common.repeat import repeat
 from p4cast.schemes.effects import Count, Effects
 from p4cast.schemes.source_multicast.acr import Acr
 from p4cast.schemes.source_multicast.addresses import NO_ADDRESSES, Part, split
@@ -22,6 +23,7 @@ from p4cast.schemes.source_multicast.sids import BITS, NOTIFICATION_SEQ, Op
 from p4cast.schemes.source_multicast.state import ScrSession
 from p4cast.schemes.source_multicast.tables import ScrTuple
 from p4cast.topology.network import Address, Node
+from p4cast.topology.routes import Routes
 
 
 class Scr(Role[ScrSession]):
@@ -35,6 +37,7 @@ class Scr(Role[ScrSession]):
         self._own_acr = acr
         self._relay = Relay(acr)
         self._overlay = multicast_overlay(self.network)
+        self._cut_off: set[int] = set()  # the BFR-ids of the routers to which there is no route
 
     def status(self, identifier: int) -> ScrTuple | None:
         session = self.sessions.get(identifier)
@@ -168,6 +171,27 @@ class Scr(Role[ScrSession]):
         acrs_before = set(session.acrs)
         yield from self._update_bit_string(now, session, received.message, self._hosts_in([part]))
         yield from self._relay.to_missed(now, session, received, session.acrs - acrs_before)
+
+    def on_routes(self, routes: Routes) -> Effects:
+        """Tell a sender when one of its ACRs can be reached again, so that it refreshes the session."""
+        ids = bfr_ids(self.network)
+        cut_off = {bfr_id for name, bfr_id in ids.items() if not routes.reaches(self.router.name, name)}
+        restored, self._cut_off = self._cut_off - cut_off, cut_off
+        for session in self.sessions.values():
+            if session.acrs & restored and not session.closed:
+                yield from self._report_restored_path(session)
+
+    def _report_restored_path(self, session: ScrSession) -> Effects:
+        """The report goes twice, because other routers may install their new routes a little later."""
+        report = Message(Op.PATH_RESTORED, session.identifier, mark=session.mark)
+        return repeat(
+            ("path restored", session.identifier),
+            self.options,
+            lambda periodic: [self.send_to(session.sender.ipv6, report, periodic)],
+            forever=False,
+            tries=2,
+            interval=self.options.retry / 10,
+        )
 
     def _ack_for_departed_acrs(
         self, session: ScrSession, received: Received, hosts: list[Address]

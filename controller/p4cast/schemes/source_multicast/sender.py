@@ -34,6 +34,7 @@ class Sender:
         )
         self.operations = Operations(context, self.identifier)
         self._members: dict[Address, _Member] = {}
+        self._removed: dict[Address, Address] = {}  # the address of each former member, by its contact
         self._latest_request: dict[Address, int] = {}  # the number of each host's latest request
         # Members that the application has added again. Their `leave` may be on its way, and the `join` that
         # takes it back must be granted, whatever `admit` says.
@@ -54,8 +55,11 @@ class Sender:
         yield from self.operations.add(now, receivers.values())
 
     def _remove(self, now: float, contacts: Iterable[Address]) -> Effects:
-        gone = [member.address for contact in contacts if (member := self._members.pop(contact, None))]
-        return self.operations.delete(now, gone)
+        gone = {
+            contact: member.address for contact in contacts if (member := self._members.pop(contact, None))
+        }
+        self._removed |= gone
+        return self.operations.delete(now, gone.values())
 
     def close(self, now: float) -> Effects:
         yield Cancel(("refresh", self.identifier))
@@ -68,6 +72,18 @@ class Sender:
             if member.is_lost:
                 member.is_lost = False
                 yield from self.operations.add(now, [member.address])
+
+    def on_path_restored(self, now: float) -> Effects:
+        """Content reaches an ACR again, whose D-FIBs may be about to expire or to be deleted. So do not wait
+        for the next refresh. A host whose deletion has not got through may be asking to join again by now,
+        and an inquiry makes it repeat its request."""
+        if not self.operations.is_open:
+            return
+        yield from self._refresh_and_inquire(now, periodic=False)
+        being_deleted = self.operations.being_deleted()
+        for contact, address in self._removed.items():
+            if address in being_deleted and contact not in self._members:
+                yield self._inquiry(contact, periodic=False)
 
     def on_request(self, now: float, received: Received) -> Effects:
         """A receiver asks to join or to leave. Its requests are numbered, so a late one does nothing."""
@@ -98,21 +114,24 @@ class Sender:
         is_taken = any(held.address == address for who, held in self._members.items() if who != contact)
         return address if isinstance(address, IPv4Address) and not is_taken else None
 
-    def _refresh_and_inquire(self, now: float) -> Effects:
-        yield from self.operations.refresh()
-        yield from self._inquire(now, self._members)
+    def _refresh_and_inquire(self, now: float, periodic: bool = True) -> Effects:
+        yield from self.operations.refresh(periodic)
+        yield from self._inquire(now, self._members, periodic)
 
-    def _inquire(self, now: float, members: Mapping[Address, _Member]) -> Effects:
+    def _inquire(self, now: float, members: Mapping[Address, _Member], periodic: bool = True) -> Effects:
         """§5.3.4: ask these members whether they are still there."""
         for contact, member in members.items():
             if member.unanswered_since is None:
                 member.unanswered_since = now
-            yield Send(
-                self._codec.frame(self._host.ipv6, contact, Message(Op.INQUIRY, self.identifier), True)
-            )
+            yield self._inquiry(contact, periodic)
         if members:
             delay = min(self._options.retry, self._options.refresh / 2)
             yield Timer(("follow up", self.identifier), delay, self._follow_up, "periodic")
+
+    def _inquiry(self, contact: Address, periodic: bool) -> Send:
+        return Send(
+            self._codec.frame(self._host.ipv6, contact, Message(Op.INQUIRY, self.identifier), periodic)
+        )
 
     def _follow_up(self, now: float) -> Effects:
         """Ask again those who have not answered, so that a lossy link is not taken for a dead host. Delete a

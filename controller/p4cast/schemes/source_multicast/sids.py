@@ -36,6 +36,7 @@ class Op(IntEnum):
     CLOSE = 0x15
     ACK = 0x21
     ACR_REMOVAL = 0x22
+    PATH_RESTORED = 0x23
     JOIN = 0x31
     LEAVE = 0x32
     GRANT = 0x33
