@@ -238,3 +238,20 @@ def test_state_that_a_failure_starved_may_expire_just_after_the_repair_and_no_ot
     assert lost(starved, "h2") == {"cut_off": 270, "repairing": pytest.approx(50, abs=1)}
     unrelated = outcome(0.1, lose_refreshes=True)
     assert "State expired on h1" in unrelated.problems()[0]
+
+
+def test_a_move_is_seen_although_the_old_branch_still_carries_the_stream():
+    def meddler(hop, frame):
+        """Hold the Prune of the old branch back until the new one has delivered."""
+        return (0.1,) if lab.scheme.describe(frame) == ("prune", False) else (0,)
+
+    events = Event(0, SendStep("g", 600)), Event(0.1, Restore(link=("s1", "s3")))
+    slow = network(("s1", "s2"), ("s2", "s3"), ("s1", "s3", {"delay": "5ms"}))
+    with virtual_lab("pim-ssm", slow) as lab:
+        lab.do(Fail(link=("s1", "s3")))
+        lab.do(Join("g", ("h3",)))
+        lab.engine.meddler = meddler
+        lab.do(Timeline(events))
+        result = lab.finish()
+    assert (result.ok, set(lost(result, "h3"))) == (True, {"repairing"})
+    assert result.counters["s3"]["wrong_port"] > 90

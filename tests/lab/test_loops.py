@@ -21,7 +21,7 @@ SCENARIO = """\
 topology: abilene
 groups: {g: {source: h1}}
 steps:
-  - join: {hosts: [h4]}
+  - join: {hosts: [h4], socket: false}  # or a real host's IGMP report would be the first to loop
   - send: {packets: 1}
 """
 

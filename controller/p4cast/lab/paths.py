@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from p4cast.lab.stream import Mask, Stream
+from p4cast.lab.stream import Stream
 from p4cast.topology.network import Network, link_of, reverse
 
 Route = frozenset[int]
@@ -26,13 +26,6 @@ class StreamPaths:
             self._changing[overlap.sent : end + 1] = True
         self.route = lru_cache(maxsize=16)(self._route)
         self._reachable_without = lru_cache(maxsize=256)(self._find_reachable_without)
-
-    def carried(self, route: Route, first: int, end: int) -> Mask:
-        """Which of the packets from `first` up to `end` crossed every hop of a route."""
-        carried = np.ones(end - first, np.bool_)
-        for hop in route:
-            carried &= self._stream.links[hop].mask(end, first)
-        return carried
 
     def nodes_of(self, route: Route) -> set[str]:
         return {self._network.hops[hop].source for hop in route}

@@ -40,6 +40,14 @@ class Reception:
             return int(self._numbers_got[place])
         return None
 
+    def gaps(self, membership: range, packets: range) -> list[tuple[int, int]]:
+        """For each run of missed packets that touches `packets`, the packets got just before and after it."""
+        got = self._numbers_got
+        first = max(got.searchsorted(packets.start) - 1, got.searchsorted(membership.start))
+        end = min(got.searchsorted(packets.stop) + 1, got.searchsorted(membership.stop))
+        near = got[first:end]
+        return [(int(near[place]), int(near[place + 1])) for place in np.flatnonzero(np.diff(near) > 1)]
+
     def route(self, number: int) -> Route:
         return self.paths.route(self.host, number)
 

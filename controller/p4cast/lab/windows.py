@@ -12,7 +12,7 @@ import numpy as np
 
 from p4cast.lab.changes import Change
 from p4cast.lab.expiries import WRITE_TIME
-from p4cast.lab.paths import uses
+from p4cast.lab.paths import Route, uses
 from p4cast.lab.reception import Reception
 from p4cast.lab.stream import Overlap
 from p4cast.result.model import Cause
@@ -102,7 +102,7 @@ def _repairing_member(
     broken = could_matter if route is None else uses(route, change.links)
     gaps = [*_moves(reception, membership, packets), *_unseen_move(reception, change, packets)]
 
-    if not change.in_timeline and (broken or gaps):
+    if not change.in_timeline and (broken or gaps or _ends_elsewhere(reception, route, packets)):
         gaps = [packets]
     elif broken:
         outage = range(packets.start, _until_delivery(reception, overlap, packets))
@@ -116,6 +116,12 @@ def _repairing_member(
         first, end = max(gap.start, packets.start), min(gap.stop, packets.stop)
         if first < end:
             yield Window("repairing", first, end, change)
+
+
+def _ends_elsewhere(reception: Reception, route: Route | None, packets: range) -> bool:
+    """Whether the last of these packets came by another route than the one before them."""
+    last = reception.last_got(packets.start, packets.stop)
+    return route is not None and last is not None and reception.route(last) != route
 
 
 def _late_expiries(reception: Reception, outage: range, packets: range) -> Iterator[range]:
@@ -151,23 +157,14 @@ def _unseen_move(reception: Reception, change: Change, packets: range) -> Iterat
 
 
 def _moves(reception: Reception, membership: range, packets: range) -> Iterator[range]:
-    """Where the member's route changed among these packets: what it missed between the last packet by the
-    old route and the first by the new, and what it got by both."""
-    current = reception.last_got(membership.start, packets.start)
-    if current is None:
-        current = reception.first_got(packets.start, packets.stop)
-    after = reception.first_got(packets.stop, membership.stop)
-    end = packets.stop if after is None else after + 1
-    while current is not None:
-        route = reception.route(current)
-        by_another = reception.got[current:end] & ~reception.paths.carried(route, current, end)
-        if not by_another.any():
-            break
-        moved = current + int(np.argmax(by_another))
-        last_by_old = reception.last_got(current, moved)
-        assert last_by_old is not None
-        yield range(last_by_old + 1, moved + 1)
-        current = moved
+    """Where the member's route changed among these packets: each gap between a packet by one route and a
+    packet by another, and each packet that came by both."""
+    paths = reception.paths
+    for before, after in reception.gaps(membership, packets):
+        old, new = reception.route(before), reception.route(after)
+        # While both branches carry the stream, no packet shows from which of them a switch takes it.
+        if old != new or paths.has_two_ways(new):
+            yield range(before + 1, after + 1)
     for number in reception.repeats_at_socket:
-        if number in packets and reception.paths.has_two_ways(reception.route(number)):
+        if number in packets and paths.has_two_ways(reception.route(number)):
             yield range(number, number + 1)
