@@ -8,6 +8,7 @@ import pytest
 from p4cast.cli.doctor import doctor
 from p4cast.engines import machine
 from p4cast.engines.choice import ENGINES, choose_engine, engine_class, lack, needs_isolation
+from p4cast.engines.lack import Lack
 from p4cast.errors import InputError, MachineError
 
 
@@ -15,7 +16,7 @@ from p4cast.errors import InputError, MachineError
 def having(monkeypatch):
     def pretend(*present):
         for name in ("bmv2", "mininet"):
-            missing = None if name in present else f"no {name} here. Get it."
+            missing = None if name in present else Lack(f"no {name} here", "Get it.")
             monkeypatch.setattr(machine, f"{name}_lack", lambda missing=missing: missing)
 
     return pretend

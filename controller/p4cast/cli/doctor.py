@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from p4cast.engines.lack import Lack
+
 
 class Finding(NamedTuple):
     name: str
@@ -47,12 +49,12 @@ def _findings() -> list[Finding]:
 
     findings = [Finding("virtual", True, "the built-in switch in virtual time")]
     if no_mininet := machine.mininet_lack():
-        findings.append(Finding("mininet", False, _by_sentence(no_mininet)))
+        findings.append(Finding("mininet", False, _on_two_lines(no_mininet)))
     else:
         findings.append(Finding("mininet", True, f"the built-in switch in Mininet {version('mininet')}"))
 
     if no_bmv2 := machine.bmv2_lack():
-        findings.append(Finding("bmv2", False, _by_sentence(no_bmv2)))
+        findings.append(Finding("bmv2", False, _on_two_lines(no_bmv2)))
     else:
         text = f"BMv2 {machine.bmv2_version()} at {shutil.which(machine.BMV2)}"
         if no_mininet:
@@ -65,10 +67,10 @@ def _findings() -> list[Finding]:
         release = re.search(r"Version:? *(\d[\w.]*)", machine.output_of(path, "--version"))
         findings.append(Finding("p4c", True, f"p4c {release[1] if release else '(no version)'} at {path}"))
     else:
-        text = f"{COMPILER} is not on PATH; only a change to a P4 program needs it. {machine.GET_P4C}"
-        findings.append(Finding("p4c", False, _by_sentence(text)))
+        no_p4c = Lack(f"{COMPILER} is not on PATH; only a change to a P4 program needs it", machine.GET_P4C)
+        findings.append(Finding("p4c", False, _on_two_lines(no_p4c)))
     return findings
 
 
-def _by_sentence(text: str) -> str:
-    return text.replace(". ", ".\n", 1)
+def _on_two_lines(lack: Lack) -> str:
+    return f"{lack.cause}.\n{lack.advice}"

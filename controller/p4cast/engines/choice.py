@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from p4cast.engines import machine
 from p4cast.engines.base import Engine
+from p4cast.engines.lack import Lack
 from p4cast.errors import InputError, MachineError, suggestion
 
 ENGINES = {
@@ -51,7 +52,7 @@ def needs_isolation(name: str) -> bool:
     return ENGINES.get(name, "").startswith("p4cast.engines.emulated.")
 
 
-def lack(name: str) -> str | None:
+def lack(name: str) -> Lack | None:
     """None if the engine can run on this machine. Otherwise one sentence that says why not, then advice."""
     if not needs_isolation(name):
         return None
@@ -79,7 +80,7 @@ def _best(switches: int, runs_commands: bool) -> Choice:
     _check_size("bmv2", switches)
     if not (missing := lack("bmv2")):
         return Choice("bmv2", "BMv2 and Mininet are installed")
-    cause = missing.partition(". ")[0]
+    cause = missing.cause
     if not runs_commands:
         return Choice("virtual", f"{cause}; see `p4cast doctor`")
     if missing := lack("mininet"):

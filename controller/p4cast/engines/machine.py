@@ -7,6 +7,8 @@ import sys
 from functools import cache
 from importlib.util import find_spec
 
+from p4cast.engines.lack import Lack
+
 BMV2 = "simple_switch_grpc"
 PACKAGES = "https://github.com/p4lang/behavioral-model#installing-bmv2"
 GET_BMV2 = f"Install p4lang's package p4lang-bmv2 ({PACKAGES}), or work in its Docker image p4lang/p4c."
@@ -22,30 +24,31 @@ def find(program: str) -> str | None:
     return shutil.which(program) or shutil.which(program, path=os.pathsep.join(("/usr/sbin", "/sbin")))
 
 
-def mininet_lack() -> str | None:
+def mininet_lack() -> Lack | None:
     """Why Mininet cannot run here and what to do about it, or None if it can."""
     if sys.platform != "linux":
-        return "Mininet needs Linux. Use a Linux virtual machine, or the virtual engine."
+        return Lack("Mininet needs Linux", "Use a Linux virtual machine, or the virtual engine.")
     if not find_spec("mininet"):
-        return "the Python package mininet is missing. Install p4cast again in this environment."
+        return Lack("the Python package mininet is missing", "Install p4cast again in this environment.")
     if missing := [tool for tool in _TOOLS if not find(tool)]:
         packages = " ".join(dict.fromkeys(_TOOLS[tool] for tool in missing))
-        return (
-            f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} not on PATH. On Debian or Ubuntu:\n"
-            f"  sudo apt install --no-install-recommends {packages}"
+        return Lack(
+            f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} not on PATH",
+            f"On Debian or Ubuntu:\n  sudo apt install --no-install-recommends {packages}",
         )
     return _namespace_lack()
 
 
-def bmv2_lack() -> str | None:
+def bmv2_lack() -> Lack | None:
     """Why BMv2 cannot run here and what to do about it, or None if it can."""
     if not (path := shutil.which(BMV2)):
-        return f"{BMV2} is not on PATH. {GET_BMV2}"
+        return Lack(f"{BMV2} is not on PATH", GET_BMV2)
     usage = bmv2_usage()
     if "--grpc-server-addr" not in usage:
-        return f"{path} does not run ({usage.splitlines()[-1] if usage else 'it says nothing'}). {GET_BMV2}"
+        said = usage.splitlines()[-1] if usage else "it says nothing"
+        return Lack(f"{path} does not run ({said})", GET_BMV2)
     if "--thrift-port" not in usage:
-        return f"{path} was built without Thrift, which its registers and queue depths need. {GET_BMV2}"
+        return Lack(f"{path} was built without Thrift, which its registers and queue depths need", GET_BMV2)
     return None
 
 
@@ -79,7 +82,7 @@ def output_of(*command: str) -> str:
 
 
 @cache
-def _namespace_lack() -> str | None:
+def _namespace_lack() -> Lack | None:
     from p4cast.engines.isolation import refusal
 
     return refusal()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from p4cast.errors import InputError
@@ -47,6 +48,11 @@ def frames(path: Path) -> Iterator[bytes]:
             raise InputError(f"{path}: more than the limit of {MAX_PACKETS:,} frames")
         if frame[12:14] != _PROBE:
             yield frame
+
+
+def replay(plane: ControlPlane, step: Replay) -> None:
+    """Return when the last frame has been sent."""
+    plane.engine.run_until(begin_replay(plane, step), inf)
 
 
 def begin_replay(plane: ControlPlane, step: Replay) -> Callable[[], bool]:

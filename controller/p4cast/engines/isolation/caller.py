@@ -16,6 +16,7 @@ from typing import Any, NoReturn, TypeVar
 import cloudpickle
 
 from p4cast.engines.isolation import supervisor
+from p4cast.engines.lack import Lack
 from p4cast.errors import MachineError, RunError
 
 T = TypeVar("T")
@@ -44,7 +45,7 @@ def run_isolated(
     return result
 
 
-def refusal() -> str | None:
+def refusal() -> Lack | None:
     """Why the kernel will not make the namespaces for this user, and what to do about it."""
     with _Supervisor("check") as child:
         return child.refusal() if child.process.wait() else None
@@ -111,13 +112,13 @@ class _Supervisor:
             if on_event:
                 on_event(value)
 
-    def refusal(self) -> str:
+    def refusal(self) -> Lack:
         cause = self.lifeline.recv(4096).decode(errors="replace")
         if os.geteuid() == 0:
             advice = "In a container, start it with --privileged."
         else:
             advice = f"Run it as root, keeping this Python environment:\n  {sudo_command()}"
-        return f"the kernel will not make private namespaces for this user ({cause}). {advice}"
+        return Lack(f"the kernel will not make private namespaces for this user ({cause})", advice)
 
     def _suspend(self) -> None:
         """Ctrl-Z has stopped the worker. Stop this process too, to return to the user's shell."""
