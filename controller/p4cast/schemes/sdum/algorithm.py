@@ -28,7 +28,8 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
     """One group's tree. A *fork* is a switch that copies one receiver's stream for another receiver.
 
     `legacy` routers cannot fork. `fits(switch, receivers)` says whether a switch has room for this group's
-    rules for all those receivers.
+    rules for all those receivers. `is_steady(a, b)` says whether the route from `a` to `b` will stay as it
+    is. No new copy takes a route that will not, and no stream on such a route is copied.
     """
 
     def __init__(
@@ -37,8 +38,10 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
         paths: Paths[SwitchT],
         legacy: Container[SwitchT] = (),
         fits: Callable[[SwitchT, Set[ReceiverT]], bool] = lambda switch, receivers: True,
+        is_steady: Callable[[SwitchT, SwitchT], bool] = lambda a, b: True,
     ) -> None:
         self._source, self._paths, self._legacy, self._fits = source, paths, legacy, fits
+        self._is_steady = is_steady
         # Table 1's lists
         self.rl: dict[ReceiverT, SwitchT] = {}  # each receiver's switch, in the order of joining
         self.ofsl: dict[SwitchT, ReceiverT] = {}  # the switches that may fork, each with the stream it sees
@@ -49,6 +52,14 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
     def direct(self) -> list[ReceiverT]:
         """The receivers that the source sends to: the first one, and any for which no switch could fork."""
         return [receiver for receiver, branch in self.branches.items() if branch.parent is None]
+
+    def copies_at_risk(self) -> set[ReceiverT]:
+        """The receivers that get copies of a stream whose route is about to change."""
+        return {
+            receiver
+            for receiver, branch in self.branches.items()
+            if branch.parent is not None and not self._can_be_copied(branch.parent)
+        }
 
     def copy(self) -> Self:
         other = copy(self)
@@ -67,8 +78,9 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
 
     def leave(self, *receivers: ReceiverT) -> None:
         """Algorithm 2: prune these receivers' branches, and find new forks for the receivers that got copies
-        of their streams. If the first receiver leaves, the next one becomes the first."""
-        cut, branches = set(receivers), self.branches
+        of their streams. If the first receiver leaves, the next one becomes the first. The copies that are
+        at risk get new forks too."""
+        cut, branches = set(receivers) | self.copies_at_risk(), self.branches
         self.branches, self.ofsl, self.fofs, self.eofs = {}, {}, {}, set()
         for receiver, branch in branches.items():
             if receiver in cut or branch.parent in cut:
@@ -89,11 +101,17 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
         for ofs in sorted(ranks, key=lambda ofs: ranks[ofs]):
             if ranks[ofs][0] == inf:  # this switch and all later ones are out of reach
                 break
+            if not (self._is_steady(ofs, switch) and self._can_be_copied(self.ofsl[ofs])):
+                continue
             if self._fits(ofs, {receiver, *(other for other, fork in self.fofs.items() if fork == ofs)}):
                 self.eofs.discard(ofs)
                 return ofs
             self.eofs.add(ofs)
         return None
+
+    def _can_be_copied(self, receiver: ReceiverT) -> bool:
+        path = self.branches[receiver].path
+        return bool(path) and self._is_steady(path[0], path[-1])
 
     def _add(self, receiver: ReceiverT, branch: Branch[SwitchT, ReceiverT]) -> None:
         self.branches[receiver] = branch
@@ -102,6 +120,8 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
             self.fofs[receiver] = branch.path[0]
             # The fork makes the copy after its table look-up, so it cannot copy that copy again.
             switches = branch.path[1:]
+        if not self._can_be_copied(receiver):
+            return
         for switch in switches:
             if switch not in self._legacy:
                 self.ofsl.setdefault(switch, receiver)

@@ -54,9 +54,18 @@ class Verifier:
         self, message: Message, own: Address, host: Address, periodic: bool, switch: str | None = None
     ) -> Effects:
         """Sign a message, and send it from the address `own` to a host."""
-        for part in message._replace(nonce=self._nonce(host)).split():
-            frame = control_frame(own, host, self._protocol, part.signed(self._key, host), periodic)
+        for part in message.split():
+            frame = control_frame(own, host, self._protocol, self.sign(part, host), periodic)
             yield Send(frame, switch=switch)
+
+    def sign(self, message: Message, host: Address) -> bytes:
+        return message._replace(nonce=self._nonce(host)).signed(self._key, host)
+
+    def has_signed(self, received: Received) -> bool:
+        """Whether the message is as this verifier would sign it for its channel's source."""
+        return hmac.compare_digest(
+            received.data, self.sign(received.message, received.message.channel.source)
+        )
 
     def is_addressed_by(self, request: Received) -> bool:
         """Whether the message has the nonce that this verifier gave its sender. The key is not checked."""

@@ -14,7 +14,9 @@ from p4cast.schemes.effects import Cancel, Effects, Timer
 from p4cast.schemes.sdum import wire
 from p4cast.schemes.sdum.auth import Verifier
 from p4cast.schemes.sdum.controlled_group import ControlledGroup
+from p4cast.schemes.sdum.drain import Drains
 from p4cast.schemes.sdum.options import SdumOptions
+from p4cast.schemes.sdum.route_changes import RouteChanges
 from p4cast.schemes.sdum.tables import Switches
 from p4cast.schemes.sdum.wire import Endpoint, Kind, Message, Received
 from p4cast.topology.network import Host, Router
@@ -34,6 +36,8 @@ class Controller(CentralAgent[SdumOptions]):
         self._legacy = frozenset(self.options.legacy)
         self._switches = Switches(self._network, self.options)
         self._verifier = Verifier(self.options.source_key, self.options)
+        self._drains = Drains(self._underlay, self._switches, self._verifier, self._contact_of)
+        self._route_changes = RouteChanges(self._underlay)
         self._serials = count(1)  # of plans and contacts
         self._contacts: dict[str, _SentContact] = {}  # by host
         self.groups: dict[Channel, ControlledGroup] = {}
@@ -42,6 +46,16 @@ class Controller(CentralAgent[SdumOptions]):
     def start(self, now: float) -> Effects:
         return self._send_contacts()
 
+    def on_link(self, now: float, switch: str, port: int, up: bool) -> Effects:
+        """The timer gathers the reports of one failure: from both ends, and for all links of a switch."""
+        if link := self._network.routers[switch].ports[port].link:
+            self._route_changes.on_link(link.ends, up)
+            yield Timer("links", 0, self._on_links_changed)
+
+    def _on_links_changed(self, now: float) -> Effects:
+        for group in self.groups.values():
+            yield from group.on_links_changed()
+
     def on_routes(self, now: float) -> Effects:
         yield from self._send_contacts()
         for group in self.groups.values():
@@ -49,8 +63,14 @@ class Controller(CentralAgent[SdumOptions]):
 
     def on_packet(self, now: float, switch: str, port: int, frame: bytes) -> Effects:
         request = wire.read(frame, self.options.protocol)
-        if switch in self._legacy or not request or request.sender not in self._switches.hosts:
+        if switch in self._legacy or not request:
             return
+        if request.message.kind == Kind.MARKER:
+            yield from self._drains.on_marker(request, switch)
+        elif request.sender in self._switches.hosts:
+            yield from self._on_request(request, switch)
+
+    def _on_request(self, request: Received, switch: str) -> Effects:
         kind, from_source = request.message.kind, request.message.channel.source == request.sender
         if kind == Kind.UPDATE and from_source:
             yield from self._verifier.admit(request, partial(self._on_update, request, switch), switch)
@@ -65,7 +85,13 @@ class Controller(CentralAgent[SdumOptions]):
         update, channel = request.message, request.message.channel
         if channel not in self.groups:
             self.groups[channel] = ControlledGroup(
-                channel, self._underlay, self._switches, self._serials, self._announce
+                channel,
+                self._underlay,
+                self._switches,
+                self._serials,
+                self._announce,
+                self._drains,
+                self._route_changes,
             )
         group = self.groups[channel]
         old_plan = group.plan
@@ -75,9 +101,13 @@ class Controller(CentralAgent[SdumOptions]):
         if group.has_rl and (is_new_plan or is_last_part):
             periodic = request.periodic and not is_new_plan
             yield from self._verifier.tell(group.plan, request.addressee, request.sender, periodic, switch)
-        yield Timer(
-            ("group", channel), self.options.hold, lambda now: group.end(), "expiry", ("tree for", channel)
-        )
+        self._drains.silent_sources.discard(channel)
+        on_silence = partial(self._on_silence, group)
+        yield Timer(("group", channel), self.options.hold, on_silence, "expiry", ("tree for", channel))
+
+    def _on_silence(self, group: ControlledGroup, now: float) -> Effects:
+        self._drains.silent_sources.add(group.channel)
+        return group.end()
 
     def _on_close(self, request: Received, switch: str) -> Effects:
         if group := self.groups.get(request.message.channel):

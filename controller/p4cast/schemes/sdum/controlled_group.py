@@ -13,9 +13,11 @@ from functools import partial
 
 from p4cast.schemes.agent import Channel, Underlay
 from p4cast.schemes.common.parts import Parts
-from p4cast.schemes.effects import Cancel, Effects, Timer
+from p4cast.schemes.effects import Effects
 from p4cast.schemes.sdum.algorithm import ForkTree
+from p4cast.schemes.sdum.drain import Drains
 from p4cast.schemes.sdum.options import GENERATIONS
+from p4cast.schemes.sdum.route_changes import RouteChanges
 from p4cast.schemes.sdum.tables import GroupRules, GroupTree, Switches
 from p4cast.schemes.sdum.wire import Endpoint, Kind, Message
 
@@ -30,11 +32,14 @@ class ControlledGroup:
         switches: Switches,
         serials: Iterator[int],
         announce: Callable[["ControlledGroup"], Effects],
+        drains: Drains,
+        route_changes: RouteChanges,
     ) -> None:
         self.channel = channel
         self.source = switches.hosts[channel.source]
         self._underlay, self._switches, self._options = underlay, switches, switches.options
         self._serials, self._announce = serials, announce
+        self._drains, self._route_changes = drains, route_changes
         self._rules = GroupRules(channel, switches)
         self._parts: Parts[Endpoint] = Parts()
         self._rl: dict[Endpoint, str] = {}  # each receiver's switch
@@ -75,6 +80,11 @@ class ControlledGroup:
             self._edition = update.edition
             yield from self._update_tree()
 
+    def on_links_changed(self) -> Effects:
+        """Links have failed or come back, and the routes have yet to follow."""
+        if self.tree.copies_at_risk():
+            yield from self._update_tree_and_announce()
+
     def on_routes(self) -> Effects:
         self._must_regrow = True
         return self._update_tree_and_announce()
@@ -87,7 +97,7 @@ class ControlledGroup:
 
     def resume(self) -> Effects:
         """The source has been heard. If `end` had begun to drain the tree in use, that stops."""
-        yield Cancel(("drain", self.channel, self._generation))
+        return self._drains.cancel(("drain", self.channel, self._generation))
 
     # The tree (§4.2)
 
@@ -95,7 +105,8 @@ class ControlledGroup:
         if self._must_regrow:
             return self._add_receivers(self._empty_tree())
         tree = self.tree.copy()
-        if departed := [receiver for receiver in tree.rl if receiver not in self._rl]:
+        departed = [receiver for receiver in tree.rl if receiver not in self._rl]
+        if departed or tree.copies_at_risk():
             tree.leave(*departed)
         return self._add_receivers(tree)
 
@@ -107,7 +118,8 @@ class ControlledGroup:
 
     def _empty_tree(self) -> GroupTree:
         legacy = frozenset(self._options.legacy)
-        return ForkTree(self.source.switch, self._underlay.routes, legacy, self._rules.fits)
+        is_steady = self._route_changes.is_steady
+        return ForkTree(self.source.switch, self._underlay.routes, legacy, self._rules.fits, is_steady)
 
     # Generations
 
@@ -145,9 +157,10 @@ class ControlledGroup:
 
     def _drain(self, generation: int) -> Effects:
         self._replaced_by.pop(generation, None)
-        has_forks = bool(self._trees[generation].fofs)
-        delay = self._options.drain if has_forks else 0
-        yield Timer(("drain", self.channel, generation), delay, partial(self._delete, generation))
+        key = "drain", self.channel, generation
+        return self._drains.start(
+            key, self.channel, self._trees[generation], partial(self._delete, generation)
+        )
 
     def _delete(self, generation: int, now: float) -> Effects:
         if generation == self._generation:

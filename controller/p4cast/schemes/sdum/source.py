@@ -13,6 +13,7 @@ from functools import partial
 from itertools import count
 
 from p4cast.schemes.agent import Channel, HostContext
+from p4cast.schemes.common.markers import marker_frame
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.common.parts import Parts
 from p4cast.schemes.effects import Cancel, Changed, Count, Effects, Send, SendDatagram, Timer
@@ -88,6 +89,8 @@ class Source:
                 return self._on_plan(received)
             case Kind.CONTACT:
                 return self._on_contact(received)
+            case Kind.MARKER:
+                return self._on_marker(received)
             case _:
                 return self._claimant.on_answer(received)
 
@@ -166,6 +169,14 @@ class Source:
         elif group.awaits_plan and plan.edition == group.edition:
             group.awaits_plan = False
             yield from self._claimant.refresh(channel)
+
+    def _on_marker(self, received: Received) -> Effects:
+        """Send the controller's marker on to a switch, behind the data that has been sent so far."""
+        endpoints, own_address = received.message.endpoints, received.addressee
+        if len(endpoints) == 2 and self._claimant.is_genuine(received):
+            switch = endpoints[1].address
+            if switch.version == own_address.version:
+                yield Send(marker_frame(own_address, switch, self._options.protocol, received.data))
 
     def _on_contact(self, received: Received) -> Effects:
         """The controller tells a host behind a legacy router at which switch it can be reached."""

@@ -37,6 +37,7 @@ class Kind(IntEnum):
     PLAN = 8  # controller to source: whom to send to, and from which port
     CONTACT = 9  # controller to a host behind a legacy router: where to reach it
     CONTACT_ACK = 10
+    MARKER = 11  # follows a replaced tree's data from its first endpoint to its second (see drain.py)
 
 
 _NAMES = {kind.value: kind.name.lower() for kind in Kind}

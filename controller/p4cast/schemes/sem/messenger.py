@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from p4cast.schemes.agent import Channel, RouterContext
+from p4cast.schemes.common.markers import has_queue, marker_frame
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.common.parts import in_parts
 from p4cast.schemes.effects import Effects, Send
@@ -33,6 +34,11 @@ class Messenger:
             self._ports[address] = self._underlay.routes.port(self.router.name, router.name)
         return self._ports[address]
 
+    def has_queue_towards(self, address: Address) -> bool:
+        """Whether a router is in reach, and data may have to wait for a link on the way there."""
+        router = self._underlay.network.router_of(address)
+        return router is not None and has_queue(self._underlay, self.router.name, router.name)
+
     def on_routes(self) -> None:
         self._ports.clear()
 
@@ -43,6 +49,10 @@ class Messenger:
                 self.own_address(message.channel), to, self.options.protocol, bytes(message), periodic
             )
         )
+
+    def send_marker(self, to: Address, marker: Message) -> Effects:
+        """Send a message by unicast, through the queues that data waits in."""
+        yield Send(marker_frame(self.own_address(marker.channel), to, self.options.protocol, bytes(marker)))
 
     def send_branch(
         self, port: int, branch: Message, leaves: Sequence[Address], periodic: bool, ttl: int = TTL

@@ -64,6 +64,12 @@ class SemRouter(RouterAgent[SemOptions]):
             return self._on_join_or_leave(message)
         if message.kind == Kind.RETIRE:
             return self._on_retire(message)
+        if message.kind == Kind.MARKER:
+            ack = message._replace(kind=Kind.MARKER_ACK, router=self._messenger.own_address(message.channel))
+            return self._messenger.send(message.router, ack, periodic=False)
+        if message.kind == Kind.MARKER_ACK:
+            root = self.roots.get(message.channel)
+            return root.on_marker_ack(message) if root else ()
         if message.port == SOURCE and port != CPU_PORT:  # only this router itself speaks for its sources
             return ()
         if message.kind == Kind.BRANCH:
@@ -135,7 +141,8 @@ class SemRouter(RouterAgent[SemOptions]):
         return entry.on_previous_branch(message.port, message.router)
 
     def _on_retire(self, retire: Message) -> Effects:
-        """RETIRE takes the same path as the old tree's data, so it arrives after the last packet."""
+        """RETIRE takes the same path as the old tree's data, so it arrives after the last packet. It would
+        overtake data in a link's queue, but the source's router sends it only when none is left there."""
         channel = retire.channel
         yield self._remember_retired(channel, retire.number)
         entries = self.mft.get(channel, {})

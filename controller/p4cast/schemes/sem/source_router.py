@@ -4,7 +4,8 @@ Whenever the list changes:
 
 1. A BRANCH builds a new generation of the tree, beside the generation in use.
 2. When PREVIOUS_BRANCH has come back, the source's packets are switched to the new generation.
-3. A RETIRE follows the last packet down the old generation, and removes its entries.
+3. Where data may wait in queues, a MARKER follows the last packet to each leaf, which acknowledges it.
+4. A RETIRE follows the last packet down the old generation, and removes its entries.
 """
 
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from p4cast.schemes.agent import Channel
+from p4cast.schemes.common.markers import Markers
 from p4cast.schemes.common.repeat import QUICK_TRIES, refresh_after_ack, repeat
 from p4cast.schemes.effects import Cancel, Effects, Install, Timer
 from p4cast.schemes.sem.messenger import Messenger
@@ -44,6 +46,7 @@ class SourceRouter:
         self._needs_new_tree = False
         self._in_use: _Generation | None = None
         self._building: _Generation | None = None
+        self._markers: dict[int, Markers[Address]] = {}  # by the replaced generation that they follow
         self._has_abandoned_tree = False  # routers may hold entries of a tree that was never finished
 
     # The list of leaves
@@ -132,10 +135,38 @@ class SourceRouter:
             yield Install(("source", self._channel))
         if old_tree or self._has_abandoned_tree:
             self._has_abandoned_tree = False
-            retire = partial(self._retire, old_tree, tree.generation)
-            yield Timer(("drain", self._channel, tree.generation), self._options.drain, retire)
+            if old_tree:
+                yield from self._send_markers(old_tree, tree.generation)
+            else:
+                yield from self._drain(None, tree.generation)
 
-    # Step 3: RETIRE
+    # Step 3: MARKER
+
+    def _send_markers(self, old_tree: _Generation, new_generation: int) -> Effects:
+        """A tree's way to a leaf is the unicast route, so a marker needs no entries. The old tree is still
+        refreshed meanwhile, as the queues may hold its data for longer than `hold`."""
+        marker = Message(Kind.MARKER, self._channel, old_tree.generation, self._own_address)
+        markers = self._markers[old_tree.generation] = Markers(
+            ("markers", self._channel, old_tree.generation),
+            self._options,
+            rounds=[old_tree.leaves],
+            send=lambda round_number, leaf, periodic: self._messenger.send_marker(leaf, marker),
+            is_needed=lambda leaf: leaf in self.leaves and self._messenger.has_queue_towards(leaf),
+            then=partial(self._drain, old_tree, new_generation),
+        )
+        return markers.start()
+
+    def on_marker_ack(self, ack: Message) -> Effects:
+        if markers := self._markers.get(ack.number):
+            yield from markers.on_arrival(0, ack.router)
+
+    # Step 4: RETIRE
+
+    def _drain(self, old_tree: _Generation | None, before: int) -> Effects:
+        if old_tree:
+            del self._markers[old_tree.generation]
+        retire = partial(self._retire, old_tree, before)
+        yield Timer(("drain", self._channel, before), self._options.drain, retire)
 
     def _retire(self, old_tree: _Generation | None, before: int, now: float) -> Effects:
         if old_tree:

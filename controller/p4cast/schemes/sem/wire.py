@@ -31,6 +31,8 @@ class Kind(IntEnum):
     PREVIOUS_BRANCH = 4
     ALIVE = 5
     RETIRE = 6  # not in the paper: it removes the generations before `number`
+    MARKER = 7  # not in the paper: it follows the last data of generation `number` to a leaf
+    MARKER_ACK = 8
 
 
 _NAMES = {kind.value: kind.name.lower() for kind in Kind}
