@@ -59,4 +59,5 @@ def test_a_result_with_one_key_for_two_links_is_still_drawn(tmp_path):
     result = run(scenario("bier", chain("a", "b>c", "a>b", "c"), STEPS), "virtual")
     traffic = result.sends[0].links["h1>a"]
     result.sends[0].links = dict.fromkeys(["h1>a", "a>b>c", "b>c>a>b", "c>h2"], traffic)
-    assert "a&gt;b &gt; c: 10 copies" in write_report(result, tmp_path).read_text()
+    write_report(result, tmp_path)
+    assert "a&gt;b &gt; c: 10 copies" in (tmp_path / "figures/tree-step-2.svg").read_text()

@@ -12,6 +12,7 @@ from p4cast.report.run import write_report
 from p4cast.report.summary import verdict_line
 from p4cast.result.model import Expiry, Result
 from p4cast.schemes.unicast.host import UnicastHost
+from tests.support.browser import in_browser, needs_chromium
 
 FAILING_LINK = """\
 topology: abilene
@@ -79,13 +80,26 @@ def test_a_run_that_lost_packets_says_so_in_the_terminal_the_page_and_the_tables
     assert "green" not in str(verdict_line(Result.load(tmp_path / "out/result.json")).spans)
 
     page = (tmp_path / "out/report.html").read_text()
-    assert ("good" in page_row(page, "h4"), "good" in page_row(page, "h6")) == (False, True)
-    assert f'<span class="lossy">{1500 - lost:,}/1,500 delivered' in page
+    assert f'<tr class="lossy"><td>lost: repairing<td>{lost}' in page
     assert 'class="badge lossy"' in page
-    assert re.search(r'<tr><td>Kansas City<td class="text">Denver<.*✕ failed', page)
     assert "was down during the send" in (tmp_path / "out/figures/tree-step-2.svg").read_text()
     links = rows(tmp_path / "out/tables/links.csv", "link")
     assert [link for link, row in links.items() if row["failed"] == "True"] == ["Kansas City>Denver"]
+
+
+@needs_chromium
+def test_in_a_browser_the_page_opens_on_the_send_that_lost_packets_and_marks_them(command, tmp_path):
+    command("run", FAILING_LINK, "--scheme", "bier")
+    delivered = Result.load(tmp_path / "out/result.json").delivery.delivered
+    script = """return {
+      looks: all("#details .columns > :first-child td:nth-child(3)").map((cell) => cell.className),
+      step: texts("#steps [aria-current] .lossy"), link: rows("Links")[0],
+      down: texts("#map .down title") }"""
+    seen = in_browser(tmp_path / "out/report.html", script)
+    assert seen["looks"] == ["lossy", "good", "good"]
+    assert seen["step"] == [f"{delivered:,}/1,500 delivered"]
+    assert (seen["link"][:2], seen["link"][-1]) == (["Kansas City", "Denver"], "✕ failed")
+    assert seen["down"] == ["Denver – Kansas City was down during the send"]
 
 
 def test_a_run_that_lost_nothing_is_green(command, tmp_path):

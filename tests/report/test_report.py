@@ -1,10 +1,6 @@
 import csv
 import json
-import os
 import re
-import shutil
-import subprocess
-from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import pytest
@@ -12,9 +8,9 @@ import pytest
 from p4cast.lab.runner import run
 from p4cast.report.run import write_report
 from p4cast.result.model import Result
+from tests.support.browser import in_browser, needs_chromium
 from tests.support.labs import scenario
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 SVG = "{http://www.w3.org/2000/svg}"
 SCRIPT, FORMULA, ARROW = "</script><img src=x>", "=1+1", 'a>b & "$c$"'
 STEPS = [
@@ -94,40 +90,27 @@ def test_report_says_when_a_folder_holds_no_result(cli, tmp_path):
     )
 
 
-READER = """<script>
+READER = """
 const seen = [];
-const look = () => seen.push([...document.querySelectorAll("[data-step]")].filter((part) =>
-  getComputedStyle(part).display !== "none").map((part) => part.dataset.step).join());
-const widthAfter = (factor) => {
-  document.querySelector(`[data-zoom="${factor}"]`).click();
-  return view.width;
-};
+const look = () => seen.push(texts("#details h2")[0].split(":")[0]);
 look();
+const name = texts("#map .marks title").find((title) => title.includes("BFIR"));
 document.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowLeft" }));
 look();
-document.querySelector('[data-show="1"]').click();
+one('[data-show="1"]').click();
 look();
-const zooms = widthAfter(0.6) < widthAfter(0);
-document.documentElement.textContent = encodeURIComponent(JSON.stringify({
-  seen, zooms, images: document.images.length,
-  name: document.querySelector("#map circle title").textContent }));
-</script>"""
+const arrows = all("#details svg path").length;
+one("#whole-run").click();
+return { seen, name, arrows, group: rows("Groups")[0][0], images: document.images.length };
+"""
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs chromium, which is not on PATH")
-def test_in_a_browser_the_reader_steps_through_the_scenario_and_names_stay_text(folder, tmp_path):
-    page = tmp_path / "page.html"
-    page.write_text((folder / "report.html").read_text().replace("</body>", READER + "</body>"))
-    flags = ["disable-background-networking", "disable-component-update", "disable-sync", "disable-quic"]
-    flags += [
-        "headless",
-        "disable-gpu",
-        "no-first-run",
-        f"user-data-dir={tmp_path}/profile",
-        *["no-sandbox"] * (os.geteuid() == 0),
-    ]
-    command = [CHROMIUM, *(f"--{flag}" for flag in flags), "--dump-dom", page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
-    answer = json.loads(unquote(re.search(r"%7B.*%7D", dom)[0]))
-    # The page opens on the send that lost packets.
-    assert answer == {"seen": ["4,4", "3,3", "1,1"], "zooms": True, "images": 0, "name": SCRIPT}
+@needs_chromium
+def test_in_a_browser_the_reader_steps_through_the_scenario_and_names_stay_text(folder):
+    assert in_browser(folder / "report.html", READER) == {
+        "seen": ["Step 4", "Step 3", "Step 1"],  # the page opens on the send that lost packets
+        "name": f"{SCRIPT}: BFIR; 1 bier_flow when the send ended",
+        "arrows": Result.load(folder / "result.json").steps[1].messages,
+        "group": "<b>",
+        "images": 0,
+    }

@@ -25,8 +25,8 @@ def test_a_long_run_is_summed_up_on_one_screen(churn_result, capsys):
     assert len(out.splitlines()) < 40
     assert "sent to 70 groups" in out
     ready_ms = median(join.ready_ms for join in churn_result.joins)
-    assert re.search(rf"Join until ready +{len(churn_result.joins)} joins +{ready_ms:.1f} ms", out)
-    assert re.search(rf"Leave until ready +{len(churn_result.leaves)} leaves", out)
+    assert re.search(rf"Join until ready +{len(churn_result.joins)} +{ready_ms:.1f} ms", out)
+    assert re.search(rf"Leave until ready +{len(churn_result.leaves)} ", out)
     assert re.search(rf"One-way delay .* {churn_result.delay_percentiles_ms[99]:.1f} ms", out)
 
 
@@ -37,7 +37,7 @@ def test_a_long_run_s_failed_sends_come_first(churn_result, capsys):
     send.account = {"h1": Account(owed=4, delivered=1, lost={"unexplained": 3})}
     heading, _, row = shown(result, capsys).strip().splitlines()[:3]
     assert heading.startswith("Failed sends")
-    assert re.match(rf"step {send.step}, {send.group} +1 +1/4 +3 unexplained", row)
+    assert re.match(rf"step {send.step}, {send.group} +1/4 +3 unexplained", row)
 
 
 def test_percentiles_are_by_nearest_rank_and_leave_out_what_was_not_timed(timeline_result):

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from p4cast.files.words import plural
-from p4cast.render.text import duration, number, plain
+from p4cast.render.text import duration, number, percent, plain
 
 
 @cache
@@ -18,7 +18,8 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, duration=duration, plural=plural)
+    environment.filters.update(number=number, duration=duration, percent=percent, plural=plural)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 
 

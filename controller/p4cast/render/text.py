@@ -23,6 +23,8 @@ def duration(ms: float | None) -> str:
         return NO_VALUE
     if ms >= 1000:
         return f"{ms / 1000:,.2f} s"
+    if 0 < ms < 0.05:  # it would read as no time at all
+        return f"{ms:.3f} ms"
     return f"{ms:.1f} ms"
 
 

@@ -11,7 +11,7 @@ from p4cast.files.words import plural
 from p4cast.render.tables import new_table, number_column, text_column
 from p4cast.render.text import duration, number, percent, plain
 from p4cast.report import distributions
-from p4cast.report.losses import CAUSES, member_losses, total_losses, worst_first
+from p4cast.report.losses import CAUSES, total_losses, worst_first
 from p4cast.result.links import link_ends, topology_of
 from p4cast.result.model import Result, SendResult
 
@@ -36,7 +36,6 @@ def long_run(result: Result) -> Iterator[RenderableType]:
 def _sends(title: str, sends: list[SendResult]) -> Iterator[RenderableType]:
     table = new_table(
         text_column(title),
-        number_column("members"),
         number_column("delivered"),
         text_column("what went wrong"),
     )
@@ -52,7 +51,6 @@ def _sends(title: str, sends: list[SendResult]) -> Iterator[RenderableType]:
                 wrong.append(plural(count, word))
         table.add_row(
             Text(plain(f"step {send.step}, {send.group}")),
-            number(len(member_losses(send))),
             losses.figure(),
             Text(", ".join(wrong), "yellow" if send.ok else "bold red"),
         )
@@ -119,5 +117,5 @@ def _times(result: Result) -> Table:
     ):
         if times.percentiles_ms:
             figures = times.median_ms, *map(times.percentile_ms, (90, 99, 100))
-            table.add_row(times.title, plural(times.samples, times.unit), *map(duration, figures))
+            table.add_row(times.title, number(times.samples), *map(duration, figures))
     return table

@@ -1,7 +1,6 @@
-"""The network as SVG: one base drawing, and a layer for each step that lies over it."""
+"""The network on a plane: where its switches and hosts stand, and a send's tree over them as SVG."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,30 +8,35 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from p4cast.render.page import render
-from p4cast.report.losses import causes_in_words, member_losses
+from p4cast.report.labels import Label, LabelPlacer, Point
+from p4cast.report.losses import Losses, causes_in_words, member_losses
 from p4cast.report.tree import ObservedTree, path_text
-from p4cast.result.model import Crossing, SendResult
+from p4cast.result.model import SendResult
 from p4cast.topology.layout import layout
 from p4cast.topology.model import Topology
 
-Point = tuple[float, float]
 _SIDE = 1000
-_MOST_NAMED = 60  # switches: in a larger network, most names show only after zooming in
+_MOST_NAMED = 60  # switches: in a larger network, only those on the tree are named
+_LONGEST_NAME = 22
 
 
 class Edge(NamedTuple):
-    kind: str  # data, control or down
+    kind: str  # data or down
     start: Point
     end: Point
     title: str
     text: str = ""
     weight: float = 1
-    text_at: float = 0.5  # how far from `start` to `end` the text stands
+
+    def point(self, share: float) -> Point:
+        """The point at this share of the way from `start` to `end`."""
+        (x, y), (end_x, end_y) = self.start, self.end
+        return x + (end_x - x) * share, y + (end_y - y) * share
 
     @property
-    def middle(self) -> Point:
-        (x, y), (end_x, end_y) = self.start, self.end
-        return x + (end_x - x) * self.text_at, y + (end_y - y) * self.text_at
+    def cross(self) -> Point:
+        """A failed link's cross stands clear of the middle, where its copies are counted."""
+        return self.point(0.27)
 
 
 class Mark(NamedTuple):
@@ -51,17 +55,23 @@ class Layer:
     hosts: list[Mark] = field(default_factory=list)
 
 
+def switch_kind(roles: Sequence[str]) -> str:
+    """The one of its roles that gives a switch its colour."""
+    return next(role for role in ("ingress", "egress", "branch", "transit", "idle") if role in roles)
+
+
+def host_kind(send: SendResult, losses: Losses) -> str:
+    if losses.lost:
+        return "faulty" if losses.is_fault(send) else "lossy"
+    return "receiver" if losses.complete else "idle"
+
+
 class Map:
     def __init__(self, topology: Topology, role_names: Mapping[str, str], small: bool = False) -> None:
         """A `small` map is shown beside others, so it has larger marks and fewer names."""
         self.topology, self._role_names = topology, role_names
         self.scale = max(0.25, min(1, math.sqrt(20 / len(topology.switches)))) * (1.8 if small else 1)
         self.names_all = len(topology.switches) <= (_MOST_NAMED / 4 if small else _MOST_NAMED)
-        self.unnamed: list[str] = []  # the kinds of mark whose names show only after zooming in
-        if not self.names_all:
-            self.unnamed = ["transit", "branch", "idle", "receiver", "lossy"]
-            if small:
-                self.unnamed.append("egress")
         unit = layout(topology)
         top = max(y for _, y in unit.values())
         self.places = {name: (x * _SIDE, (top - y) * _SIDE) for name, (x, y) in unit.items()}
@@ -70,13 +80,13 @@ class Map:
         margin = 25 + 45 * self.scale
         self.box = (
             min(xs) - margin,
-            min(ys) - margin / 2,
+            min(ys) - margin * 0.7,
             max(xs) - min(xs) + 2 * margin,
-            max(ys) - min(ys) + margin,
+            max(ys) - min(ys) + margin * 1.4,
         )
 
     def svg(self, layers: Sequence[Layer], name: str = "map") -> Markup:
-        """Only the first layer is visible; a page's script shows the others. `name` is the SVG's id."""
+        """Only the first layer is visible. `name` is the SVG's id."""
         return render("map.svg", map=self, layers=layers, name=name)
 
     def tree_layer(self, key: int, send: SendResult, down: Iterable[tuple[str, str]] = ()) -> Layer:
@@ -84,21 +94,20 @@ class Map:
         tree, layer = ObservedTree(send, self.topology), Layer(key)
         for (a, b), copies in tree.copies.items():
             weight = 1 + math.log2(max(1, copies / max(1, send.sent))) / 2
-            has_room = self.names_all and math.dist(self.places[a], self.places[b]) > 85 * self.scale
-            text = f"{copies:,}" if has_room or copies != send.sent else ""
+            text = f"{copies:,}" if self.names_all or copies != send.sent else ""
             start, end = self._beside(a, b, (b, a) in tree.copies)
             layer.edges.append(
                 Edge("data", start, end, f"{path_text((a, b))}: {copies:,} copies", text, weight)
             )
-        # A failed link's mark lies over its copies, and its cross stands clear of their number.
         for a, b in dict.fromkeys((*send.failed_links, *down)):
             title = f"{a} – {b} was down during the send"
-            layer.edges.append(Edge("down", self.places[a], self.places[b], title, "✕", 1.2, text_at=0.27))
+            layer.edges.append(Edge("down", self.places[a], self.places[b], title, weight=1.2))
         for switch in dict.fromkeys((*tree.roles, *send.state)):
             roles, state = tree.roles.get(switch, ["idle"]), send.state.get(switch, {})
-            kind = next(role for role in ("ingress", "egress", "branch", "transit", "idle") if role in roles)
             title = f"{switch}: {', '.join([self.role_text(roles), *(f'{n} {k}' for k, n in state.items())])}"
-            layer.switches.append(Mark(kind, self.places[switch], switch, title, sum(state.values())))
+            layer.switches.append(
+                Mark(switch_kind(roles), self.places[switch], switch, title, sum(state.values()))
+            )
         layer.hosts += self._host_marks(send, tree)
         return layer
 
@@ -106,36 +115,42 @@ class Map:
         yield Mark("source", self.places[send.source], send.source, f"{send.source} sent {send.sent:,}")
         members = member_losses(send)
         for host, losses in members.items():
-            kind = "receiver" if losses.complete else "idle"
             title = f"{host} got {losses.delivered:,} of {losses.delivered + losses.lost.total():,}"
             if losses.lost:
-                kind = "faulty" if losses.is_fault(send) else "lossy"
                 title += f"; lost {causes_in_words(losses.lost)}"
-            yield Mark(kind, self.places[host], host, title)
+            yield Mark(host_kind(send, losses), self.places[host], host, title)
         for _, host in tree.copies:
             if host in self.topology.hosts and host not in members:
                 yield Mark(
                     "faulty" if send.strays else "idle", self.places[host], host, f"{host} is no member"
                 )
 
-    def control_layer(
-        self, key: int, crossings: Sequence[Crossing], down: Iterable[tuple[str, str]]
-    ) -> Layer:
-        layer = Layer(key)
-        for a, b in down:
-            layer.edges.append(Edge("down", self.places[a], self.places[b], f"{a} – {b} is down", "✕"))
-        by_link: dict[tuple[str, ...], Counter[str]] = {}
-        for crossing in crossings:
-            ends = tuple(sorted((crossing.source, crossing.target)))
-            by_link.setdefault(ends, Counter())[crossing.type] += 1
-        for (a, b), types in by_link.items():
-            title = f"{a} – {b}: {', '.join(f'{n} {kind}' for kind, n in types.items())}"
-            text = str(types.total()) if self.names_all and not {a, b} & self.topology.hosts.keys() else ""
-            layer.edges.append(Edge("control", self.places[a], self.places[b], title, text))
-        for node in dict.fromkeys(end for ends in by_link for end in ends):
-            marks = layer.hosts if node in self.topology.hosts else layer.switches
-            marks.append(Mark("idle", self.places[node], node, node))
-        return layer
+    def labels(self, layer: Layer) -> list[Label]:
+        """The names and the figures for which there is room. The rest show when the reader points."""
+        left, top, width, height = self.box
+        placer, scale = LabelPlacer((left, top, left + width, top + height)), self.scale
+        size = 15 * scale**0.7
+        for switch in self.topology.switches:
+            placer.keep_clear(self.places[switch], 12 * scale)
+        for mark in layer.hosts:
+            placer.keep_clear(mark.at, 8 * scale)
+        for edge in layer.edges:
+            if edge.kind == "down":
+                placer.keep_clear(edge.cross, 9 * scale)
+        for mark in sorted(layer.switches, key=lambda mark: mark.kind not in ("ingress", "egress")):
+            placer.beside("name", _shorten(mark.name), size, mark.at, 12 * scale)
+        for mark in layer.hosts:
+            below = mark.at[1] > self.places[self.topology.hosts[mark.name]][1]  # away from its link
+            placer.beside("name", _shorten(mark.name), 0.87 * size, mark.at, 8 * scale, below)
+        for edge in layer.edges:
+            if edge.text:
+                placer.at_first_free("data", edge.text, 0.87 * size, map(edge.point, (0.5, 0.38, 0.62)))
+        if self.names_all:
+            on_tree = {mark.name for mark in layer.switches}
+            for switch in self.topology.switches:
+                if switch not in on_tree:
+                    placer.beside("faint", _shorten(switch), size, self.places[switch], 12 * scale)
+        return placer.labels
 
     def role_text(self, roles: Iterable[str]) -> str:
         return ", ".join(
@@ -171,3 +186,7 @@ class Map:
             for place, host in enumerate(own, 1):
                 angle = first + gap * place / (len(own) + 1)
                 self.places[host] = x + reach * math.cos(angle), y + reach * math.sin(angle)
+
+
+def _shorten(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"

@@ -1,6 +1,6 @@
-"""One run's report: a page to step through, with its trees as SVG and its tables as CSV."""
+"""One run's report: a page to explore, with its trees as SVG and its tables as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,22 +10,19 @@ from p4cast.render.csv_files import csv_text
 from p4cast.render.folder import File, write_files
 from p4cast.render.page import render
 from p4cast.report import losses, verdict
-from p4cast.report.map import Layer, Map
+from p4cast.report.map import Map
+from p4cast.report.page_data import PageData
 from p4cast.report.sequence import sequence_chart
-from p4cast.report.tree import ObservedTree
 from p4cast.result.links import topology_of, with_failed_links
-from p4cast.result.model import Crossing, Result, SendResult, StepResult
+from p4cast.result.model import Crossing, Result
 
 MOST_STEPS = 60
+"""The most steps that get a sequence chart, and the most sends whose tree gets a file."""
 
 
 class StepView(NamedTuple):
     number: int
-    step: StepResult
-    send: SendResult | None
-    layer: Layer
-    roles: dict[str, str]  # of the switches that are on the tree or hold state
-    chart: Markup | None
+    chart: Markup  # of its control messages
 
 
 def write_report(result: Result, folder: Path) -> Path:
@@ -36,58 +33,29 @@ def write_report(result: Result, folder: Path) -> Path:
 
 def report_files(result: Result) -> Iterator[File]:
     drawing = Map(topology_of(result), result.roles)
-    sends, tables = with_failed_links(result), result.tables()
-    links = [
-        dict(zip(tables["links"], row, strict=True)) for row in zip(*tables["links"].values(), strict=True)
-    ]
-    views = list(_views(result, sends, drawing))
-    first = min(views, key=lambda view: _urgency(view.send), default=None)  # the page opens on this step
-    layers = [view.layer for view in sorted(views, key=lambda view: view is not first)]
+    views = list(_views(result))
     page = render(
         "run.html",
         result=result,
-        map=drawing,
-        svg=drawing.svg(layers),
+        topology=drawing.topology,
+        data=PageData(result, drawing).as_json(),
         views=views,
-        first=first,
         losses=losses,
         verdict=verdict,
-        link_rows=lambda send: [row for row in links if row["step"] == send.step],
     )
     yield "report.html", page
-    for name, table in tables.items():
+    for name, table in result.tables().items():
         yield f"tables/{name}.csv", csv_text(list(table), zip(*table.values(), strict=True))
+    for send in losses.worst_first(with_failed_links(result))[:MOST_STEPS]:
+        yield f"figures/tree-step-{send.step}.svg", drawing.svg([drawing.tree_layer(send.step, send)])
     for view in views:
-        if view.send:
-            yield f"figures/tree-step-{view.number}.svg", drawing.svg([view.layer])
-        if view.chart:
-            yield f"figures/messages-step-{view.number}.svg", view.chart
+        yield f"figures/messages-step-{view.number}.svg", view.chart
 
 
-def _urgency(send: SendResult | None) -> int:
-    """Failed sends come first, then sends that lost packets, other sends, and other steps."""
-    if send is None:
-        return 3
-    if not send.ok:
-        return 0
-    return 1 if losses.total_losses([send]).lost else 2
-
-
-def _views(result: Result, sends: Sequence[SendResult], drawing: Map) -> Iterator[StepView]:
-    send_at = {send.step: send for send in sends}
+def _views(result: Result) -> Iterator[StepView]:
     crossings: dict[int, list[Crossing]] = {}
     for crossing in result.crossings:
         crossings.setdefault(crossing.step, []).append(crossing)
-    # If not all steps fit, the sends that failed or lost packets are drawn, and then the earliest steps.
-    by_urgency = sorted(range(len(result.steps)), key=lambda number: min(2, _urgency(send_at.get(number))))
-    for number in sorted(by_urgency[:MOST_STEPS]):
-        step, send, seen = result.steps[number], send_at.get(number), crossings.get(number, [])
-        chart = sequence_chart(seen, step.messages, step.at_ms) if seen else None
-        if send is None:
-            yield StepView(number, step, None, drawing.control_layer(number, seen, step.down), {}, chart)
-            continue
-        on_tree = ObservedTree(send, drawing.topology).roles
-        roles = {
-            switch: drawing.role_text(on_tree.get(switch, ["idle"])) for switch in (*on_tree, *send.state)
-        }
-        yield StepView(number, step, send, drawing.tree_layer(number, send), roles, chart)
+    for number in sorted(crossings)[:MOST_STEPS]:
+        step = result.steps[number]
+        yield StepView(number, sequence_chart(crossings[number], step.messages, step.at_ms))
