@@ -20,7 +20,8 @@ def test_a_saved_result_loses_nothing_and_is_drawn_again(folder, cli, tmp_path):
         (folder / "result.json").read_text()
     )
     assert cli("report", folder, "--out", tmp_path).status == 0
-    assert "Step 2: send video" in (tmp_path / "report.html").read_text()
+    assert "send video: 10" in (tmp_path / "report.html").read_text()
+    assert "s1 > s3: 10 copies" in (tmp_path / "figures/tree-step-2.svg").read_text().replace("&gt;", ">")
 
 
 @each_format

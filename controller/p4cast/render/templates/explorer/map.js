@@ -3,7 +3,7 @@
 // A scene has `edges` and `marks`, the most important first:
 //   an edge is { kind, a, b, title, text, colour, weight, opacity }, and its kind is load, data, control or down;
 //   a mark is { node, kind, title, entries }, and its kind is a key of FILL or "absent". One without a kind is plain and has no name.
-const MOST_NAMED = 60; // switches in sight: with more, the map is crowded
+const MOST_NAMED = 90; // switches in sight: with more, the map is crowded
 const MOST_NAMES = 150, MOST_FIGURES = 24, MOST_IF_CROWDED = 12;
 const SHORTEST_COUNTED = 34; // pixels: a shorter line has no room for a figure
 const EDGE_ORDER = ["load", "data", "control", "down"]; // from the bottom up

@@ -133,7 +133,7 @@ function captionOf({ group, ms, step, send, stays, load }) {
   const sentences = [];
   if (ms !== null) {
     const down = `${plural(downAt(ms).length, "link")} down.`;
-    sentences.push(stays ? `${plural(stays.length, "member")}, ${down}` : down);
+    sentences.push(stays ? `${plural(stays.length, "member")}${step ? " after this step" : ""}, ${down}` : down);
   }
   if (send) {
     const span = `the whole send of step ${send.step}, from ${clock(send.fromMs)} to ${clock(send.toMs)}`;
