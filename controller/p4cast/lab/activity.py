@@ -31,11 +31,13 @@ class Activity:
     def note_write(self, cause: Change | None, installs: bool) -> None:
         """What a node does with data has changed. `installs` is false if entries were only deleted."""
         self.note(cause)
-        if cause:
-            cause.last_write = self.last
-            if installs:
-                cause.last_install = self.last
-            else:
-                cause.last_deletion = self.last
-                if cause.follows:
-                    cause.follows.last_write = self.last
+        if cause is None:
+            return
+        cause.last_write = self.last
+        if installs:
+            cause.last_install = self.last
+        elif cause.follows:
+            cause.follows.last_write = self.last
+            cause.follows.teardowns.append(self.last)
+        if not installs or cause.kind != "join":
+            cause.teardowns.append(self.last)

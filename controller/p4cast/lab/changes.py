@@ -37,11 +37,11 @@ class Change:
     last_activity: float = -inf
     last_write: float = -inf
     last_install: float = -inf  # the last write that inserted or modified
-    last_deletion: float = -inf
+    teardowns: list[float] = field(default_factory=list)  # the writes that may have stopped a branch
 
     # What `ChangeLog.review` works out
-    ready: float = -inf  # when the tables were as a join or a leave needed them
-    pruned: float = -inf  # the last teardown by an earlier change in its group, or of its links
+    ready: float = -inf  # when the tables were as it needed them
+    pruned: float | None = None  # the last teardown before that, by an earlier change of its group or links
 
     @property
     def in_timeline(self) -> bool:
@@ -107,24 +107,25 @@ class ChangeLog:
         self._unsettled = [change for change in self._unsettled if change.settled is None]
 
     def review(self) -> None:
-        """Work out when each join and leave had taken effect. A join may have to wait for what an earlier
-        change in its group set going, such as a branch that they share."""
-        installed: defaultdict[str, float] = defaultdict(lambda: -inf)
-        pruned: defaultdict[str | int, float] = defaultdict(lambda: -inf)  # by group, and by link
+        """Work out when each change had taken effect. A join may have to wait for what an earlier change in
+        its group set going, such as a branch that they share."""
+        installed: defaultdict[str, float] = defaultdict(lambda: -inf)  # by group
+        teardowns: defaultdict[str | int, list[float]] = defaultdict(list)  # by group, and by link
         for change in self.all:
-            group = change.group
-            installed[group] = max(installed[group], change.last_install)
-            change.pruned = pruned[group]
-            if change.kind == "join":
-                change.ready = max(change.began, installed[group])
-                pruned[group] = max(pruned[group], change.last_deletion)  # of a tree that it replaced
-            elif change.kind == "leave":
-                change.ready = max(change.began, change.last_write)
-                pruned[group] = max(pruned[group], change.last_write)
+            if change.kind == "links":
+                change.ready = max(change.began, change.last_install)
             else:
-                change.pruned = max((pruned[link] for link in change.links), default=-inf)
-                for link in change.links:
-                    pruned[link] = max(pruned[link], change.last_write)
+                installed[change.group] = max(installed[change.group], change.last_install)
+                done = installed[change.group] if change.kind == "join" else change.last_write
+                change.ready = max(change.began, done)
+
+            meanwhile = []
+            for subject in change.links or [change.group]:
+                since = [time for time in teardowns[subject] if time > change.began]
+                # What is torn down after the change's own entries are in place must cost its members nothing.
+                meanwhile += [time for time in since if time <= change.ready]
+                teardowns[subject] = since + change.teardowns
+            change.pruned = max(meanwhile, default=None)
 
 
 def _memberships(change: Change) -> set[Membership]:

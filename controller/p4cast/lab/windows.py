@@ -49,7 +49,7 @@ def _until_delivery(reception: Reception, overlap: Overlap, packets: range) -> i
     the last of the old delivery, and not the first of the new.
     """
     earliest = max(packets.start, overlap.sent)
-    if overlap.change.pruned > overlap.change.began:
+    if overlap.change.pruned is not None:
         earliest = max(earliest, reception.stream.sent_by(overlap.change.pruned))
     delivered = reception.first_got(earliest, packets.stop)
     return packets.stop if delivered is None else delivered + 1
