@@ -34,7 +34,7 @@ def switch() -> Iterator[Row]:
     for load, rates in switch_veth.measure().items():
         measured = f"{rates.built_in:,.0f} / {rates.bmv2:,.0f} = {rates.ratio:.1f}"
         yield Row(
-            f"packets a CPU-second over veth, {load}: built-in / BMv2", measured, "≥ 1.5", rates.ratio >= 1.5
+            f"packets per CPU-second over veth, {load}: built-in / BMv2", measured, "≥ 1.5", rates.ratio >= 1.5
         )
 
 
@@ -52,7 +52,7 @@ def packets() -> Iterator[Row]:
     measured = f"{many.seconds:.1f} s / {few.seconds:.1f} s = {many.seconds / few.seconds:.1f}"
     yield Row("100,000 / 10,000 packets, CPU", measured, "≤ 10", many.seconds <= 10 * few.seconds)
     bits = 8 * (many.peak_bytes - few.peak_bytes) / (90_000 * 12)
-    yield Row("more memory, a packet and receiver", f"{bits:.1f} bits", "a few", bits <= 8)
+    yield Row("extra memory per packet and receiver", f"{bits:.1f} bits", "a few", bits <= 8)
 
 
 def switches() -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Packets a CPU-second through one switch over veth: the built-in switch beside BMv2, with the same program.
+"""Packets per CPU-second through one switch over veth: the built-in switch beside BMv2, with the same program.
 
     python -m benchmarks.switch_veth
 
@@ -36,7 +36,7 @@ _FRAME = (
 
 
 class Figures(NamedTuple):
-    """Packets a CPU-second: the median of the turns."""
+    """Packets per CPU-second: the median of the turns."""
 
     built_in: float
     bmv2: float
@@ -105,6 +105,6 @@ if __name__ == "__main__":
     else:
         for name, result in measure().items():
             print(
-                f"{name}: built-in {result.built_in:,.0f}, BMv2 {result.bmv2:,.0f} packets a CPU-second; "
+                f"{name}: built-in {result.built_in:,.0f}, BMv2 {result.bmv2:,.0f} packets per CPU-second; "
                 f"ratio {result.ratio:.1f} (target {TARGET})"
             )
