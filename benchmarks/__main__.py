@@ -34,7 +34,10 @@ def switch() -> Iterator[Row]:
     for load, rates in switch_veth.measure().items():
         measured = f"{rates.built_in:,.0f} / {rates.bmv2:,.0f} = {rates.ratio:.1f}"
         yield Row(
-            f"packets per CPU-second over veth, {load}: built-in / BMv2", measured, "≥ 1.5", rates.ratio >= 1.5
+            f"packets per CPU-second over veth, {load}: built-in / BMv2",
+            measured,
+            "≥ 1.5",
+            rates.ratio >= 1.5,
         )
 
 

@@ -1,4 +1,4 @@
-"""Packets per CPU-second through one switch over veth: the built-in switch beside BMv2, with the same program.
+"""Packets per CPU-second through one switch over veth: the built-in switch and BMv2, with one program.
 
     python -m benchmarks.switch_veth
 
