@@ -20,7 +20,7 @@ def lose_the_first_grant(lab):
 
 
 def operations(frames):
-    """What the sender sent to its SCR, each with whether it rode on content."""
+    """The messages that the sender sent, each with whether it rode on content."""
     return [
         (message.op, is_data(frame))
         for link, frame in frames
@@ -49,6 +49,26 @@ def test_a_leave_that_arrives_after_the_sender_has_added_the_host_is_taken_back(
             lose_the_first_grant(lab)
         lab.do(timeline((0, Leave("g", ("a",), by="receiver")), (0.0001, Join("g", ("a",), by="sender"))))
         assert got(lab) == {"a"}
+
+
+def test_a_leave_that_crosses_the_senders_addition_costs_the_member_no_packet():
+    with fork(**PATIENT) as lab:
+        lab.do(Join("g", ("a",)))
+        frames = record(lab)
+        crossing = (0.005, Leave("g", ("a",), by="receiver")), (0.0051, Join("g", ("a",), by="sender"))
+        lab.do(timeline((0, SendStep("g", 30, rate=2000)), *crossing))
+        assert [op for op, _ in operations(frames)] == [Op.INQUIRY, Op.GRANT]  # and no deletion
+        assert lab.result().sends[0].account["a"].lost == {}
+
+
+def test_a_host_that_leaves_again_after_the_senders_addition_confirms_it_and_is_deleted():
+    with fork(**PATIENT) as lab:
+        lab.do(Join("g", ("a", "side")))
+        frames = record(lab)
+        leave = Leave("g", ("a",), by="receiver")
+        lab.do(timeline((0, leave), (0.0001, Join("g", ("a",), by="sender")), (0.0002, leave)))
+        assert len(messages(frames, "h1>s1", Op.INQUIRY)) == 1
+        assert got(lab) == {"side"}
 
 
 def test_a_host_outside_admit_may_take_back_a_leave_but_not_join_by_itself():

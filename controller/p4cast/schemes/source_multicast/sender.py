@@ -39,13 +39,17 @@ class Sender:
         # Members that the application has added again. Their `leave` may be on its way, and the `join` that
         # takes it back must be granted, whatever `admit` says.
         self._added_again: set[Address] = set()
+        self._must_confirm: set[Address] = set()  # those of them from which no request has come since
 
     def add(self, now: float, receivers: Mapping[Address, Address]) -> Effects:
-        self._added_again |= receivers.keys() & self._members.keys()
+        again = receivers.keys() & self._members.keys()
+        self._added_again |= again
+        self._must_confirm |= again
         return self._add(now, receivers)
 
     def remove(self, now: float, contacts: Collection[Address]) -> Effects:
         self._added_again.difference_update(contacts)
+        self._must_confirm.difference_update(contacts)
         return self._remove(now, contacts)
 
     def _add(self, now: float, receivers: Mapping[Address, Address]) -> Effects:
@@ -88,6 +92,12 @@ class Sender:
     def on_request(self, now: float, received: Received) -> Effects:
         """A receiver asks to join or to leave. Its requests are numbered, so a late one does nothing."""
         contact, message = received.source, received.message
+        if contact in self._must_confirm:
+            self._must_confirm.remove(contact)
+            if message.op == Op.LEAVE:
+                # This may be older than the addition. An inquiry makes the host say what it wants now.
+                yield self._inquiry(contact, received.periodic)
+                return
         address = self._address_to_admit(received) if message.op == Op.JOIN else None
         refused = message.op == Op.JOIN and address is None
         if contact not in self._latest_request or is_later(message.lap, self._latest_request[contact]):
