@@ -60,3 +60,17 @@ def test_on_real_sockets_a_branch_comes_and_goes_and_those_who_stay_lose_nothing
     result = run(scenario("sem", figure_2(), steps, {"g": {"source": "S", "family": "ipv6"}}), engine)
     assert problems(result) == []
     assert result.sends[0].received["D"] == 600
+
+
+def test_a_leaf_that_comes_back_while_the_tree_without_it_is_built_has_no_gap():
+    """B's LEAVE and JOIN take 30 ms to the source's router. A tree that reaches D takes 120 ms to build."""
+    events = [
+        {"at": 0, "send": {"packets": 500, "rate": 1000}},
+        {"at": 0.05, "leave": {"hosts": ["B"]}},
+        {"at": 0.07, "join": {"hosts": ["B"]}},
+    ]
+    steps = [{"join": {"hosts": ["B", "D"]}}, {"timeline": events}]
+    result = run(scenario("sem", figure_2("10ms"), steps, {"g": {"source": "S"}}), "virtual")
+    assert problems(result) == []
+    assert result.sends[0].account["B"].lost["joining"] < 5  # only while its own router writes the entry
+    assert result.state == {"g": {router: {"mft": 1} for router in ("R1", "R3", "R4", "R8")}}

@@ -93,9 +93,7 @@ class SourceRouter:
         self._needs_new_tree = False
         yield from self._abandon_building()
         # A leaf that is cut off stays on the list, so that it is served again as soon as there is a route.
-        reachable = [
-            leaf for leaf in self.leaves if leaf == self._own_address or self._messenger.port_towards(leaf)
-        ]
+        reachable = [leaf for leaf in self.leaves if self._can_reach(leaf)]
         tree = _Generation(next(self._generations), sorted(reachable, key=int))
         if tree.leaves:
             self._building = tree
@@ -113,10 +111,21 @@ class SourceRouter:
         """PREVIOUS_BRANCH has come back, so every router of this generation has its entry."""
         tree = self._building
         if tree and tree.generation == generation:
-            self._building = None
-            yield Cancel(("overdue", self._channel))
-            yield from self._switch_to(tree)
+            if self._needs_new_tree and self._would_cut_off_a_leaf(tree):
+                yield from self._abandon_building()
+            else:
+                self._building = None
+                yield Cancel(("overdue", self._channel))
+                yield from self._switch_to(tree)
             yield from self._build()
+
+    def _would_cut_off_a_leaf(self, tree: _Generation) -> bool:
+        """A leaf that left and joined again while this tree was built is still served by the tree in use."""
+        served = self.leaves.intersection(self._in_use.leaves if self._in_use else ())
+        return any(map(self._can_reach, served.difference(tree.leaves)))
+
+    def _can_reach(self, leaf: Address) -> bool:
+        return leaf == self._own_address or bool(self._messenger.port_towards(leaf))
 
     def _switch_to(self, tree: _Generation) -> Effects:
         old_tree = self._in_use
