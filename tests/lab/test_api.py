@@ -8,7 +8,7 @@ import p4cast
 
 def test_the_documented_examples_run(examples, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    first, with_a_graph, in_pytest, keeping = examples("api.md", "python")
+    first, with_a_graph, _with_pandas, in_pytest, keeping = examples("api.md", "python")
     exec(first, {})
     assert "PASS" in capsys.readouterr().out
     exec(with_a_graph, {})
