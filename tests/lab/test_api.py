@@ -20,6 +20,13 @@ def test_the_documented_examples_run(examples, tmp_path, monkeypatch, capsys):
     assert (tmp_path / "out/report.html").is_file()
 
 
+def test_the_documented_example_with_pandas_runs(examples):
+    pytest.importorskip("pandas")
+    (example,) = (code for code in examples("api.md", "python") if "import pandas" in code)
+    exec(example, names := {})
+    assert names["load"].to_numpy().max() > 0
+
+
 def test_bad_input_is_an_input_error(tmp_path):
     with pytest.raises(p4cast.InputError, match='did you mean "abilene"'):
         p4cast.load("abilen")

@@ -50,7 +50,10 @@ def rows(path, key):
 
 
 def page_row(page, name):
-    return re.search(rf"<tr><td[^>]*>(<a [^>]*>)?{name}<.*?(?=<tr>|</table>)", page, re.DOTALL)[0]
+    """A scheme's rows, from each of the page's tables."""
+    found = re.findall(rf"<tr><td[^>]*><a [^>]*>{name}<.*?(?=<tr>|</table>)", page, re.DOTALL)
+    assert found
+    return "".join(found)
 
 
 def test_a_run_that_lost_packets_says_so_in_the_terminal_the_page_and_the_tables(command, tmp_path):

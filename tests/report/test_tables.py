@@ -83,12 +83,6 @@ def test_a_link_that_fails_twice_has_two_rows_and_the_last_has_no_end():
     assert link_failures(result) == [(*ab, 0, 2), (*bc, 1, None), (*ab, 3, None)]
 
 
-def test_the_documented_example_runs(examples):
-    (example,) = (code for code in examples("api.md", "python") if "import pandas" in code)
-    exec(example, names := {})
-    assert names["load"].to_numpy().max() > 0
-
-
 def test_the_tables_need_no_pandas():
     program = f"""
 import pathlib, sys
