@@ -71,6 +71,7 @@ class Map:
         """A `small` map is shown beside others, so it has larger marks and fewer names."""
         self.topology, self._role_names = topology, role_names
         self.scale = max(0.25, min(1, math.sqrt(20 / len(topology.switches)))) * (1.8 if small else 1)
+        self._font_size = (22 if small else 15) * self.scale**0.7
         self.names_all = len(topology.switches) <= (_MOST_NAMED / 4 if small else _MOST_NAMED)
         unit = layout(topology)
         top = max(y for _, y in unit.values())
@@ -129,7 +130,7 @@ class Map:
         """The names and the figures for which there is room. The rest show when the reader points."""
         left, top, width, height = self.box
         placer, scale = LabelPlacer((left, top, left + width, top + height)), self.scale
-        size = 15 * scale**0.7
+        size = self._font_size
         for switch in self.topology.switches:
             placer.keep_clear(self.places[switch], 12 * scale)
         for mark in layer.hosts:
