@@ -61,6 +61,7 @@ class Driver:
         self._writing = False
         self._wanted: dict[Hashable, Timer] = {}
         self._armed: dict[Hashable, Handle] = {}
+        self._timer_causes: dict[Hashable, Change | None] = {}  # of the armed timers
 
     def do(self, effects: Effects, cause: Change | None = None, received: bytes | None = None) -> None:
         """`cause` is the change that led to these effects, and `received` the frame that they answer."""
@@ -79,6 +80,13 @@ class Driver:
             else:
                 self._queue.append((effect, cause, received))
         self._drain()
+
+    def cause_of_cancelled_timer(self, effects: list[Effect]) -> Change | None:
+        """The change that set a running timer which these effects cancel, if there is one."""
+        for effect in effects:
+            if isinstance(effect, Cancel) and (cause := self._timer_causes.get(effect.key)):
+                return cause
+        return None
 
     def write(self, switch: str, updates: list[Update], cause: Change | None) -> None:
         self._queue.append((_Write(switch, updates), cause, None))
@@ -141,6 +149,7 @@ class Driver:
         if self._wanted.get(timer.key) is timer:
             if timer.kind != "pending":
                 cause = None  # refreshes and expiries belong to no change
+            self._timer_causes[timer.key] = cause
             when = self._engine.now() + timer.delay
             self._armed[timer.key] = self._engine.call_at(when, partial(self._fire, timer, cause, received))
 
@@ -159,5 +168,6 @@ class Driver:
     def _forget(self, key: Hashable) -> None:
         if self._wanted.pop(key, None):
             self._activity.pending.discard((self._name, key))
+            self._timer_causes.pop(key, None)
             if handle := self._armed.pop(key, None):
                 handle.cancel()

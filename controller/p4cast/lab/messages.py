@@ -1,5 +1,7 @@
 """Recognising a control message again further along its way, and knowing which change it is for."""
 
+from collections.abc import Callable
+
 from p4cast.lab.changes import Change
 from p4cast.runtime.frames import IPV4, IPV6
 
@@ -24,18 +26,26 @@ def ending(frame: bytes) -> bytes:
 class MessageCauses:
     """The change for which each recent triggered message was sent."""
 
-    def __init__(self) -> None:
+    def __init__(self, message_id: Callable[[bytes], bytes | None] = lambda frame: None) -> None:
+        """`message_id` is the scheme's own way to recognise a message, if it has one."""
+        self._message_id = message_id
         self._recent: dict[bytes, Change | None] = {}
         self._older: dict[bytes, Change | None] = {}
 
     def remember(self, frame: bytes, cause: Change | None) -> None:
         if len(self._recent) > _REMEMBERED:
             self._older, self._recent = self._recent, {}
-        self._recent[fingerprint(frame)] = self._recent[ending(frame)] = cause
+        for key in self._keys(frame):
+            self._recent[key] = cause
 
     def cause_of(self, frame: bytes) -> Change | None:
-        for key in fingerprint(frame), ending(frame):
+        for key in self._keys(frame):
             for remembered in self._recent, self._older:
                 if key in remembered:
                     return remembered[key]
         return None
+
+    def _keys(self, frame: bytes) -> tuple[bytes, ...]:
+        if own := self._message_id(frame):
+            return (own,)
+        return fingerprint(frame), ending(frame)

@@ -10,6 +10,7 @@ from p4cast.lab.changes import Change
 from p4cast.lab.driver import Books, Driver
 from p4cast.lab.expiries import ExpiryLog
 from p4cast.lab.loops import LoopWatch
+from p4cast.lab.messages import MessageCauses
 from p4cast.runtime.entities import Entity
 from p4cast.runtime.reconcile import Reconciler
 from p4cast.runtime.underlay import RouteTables, next_hops
@@ -38,7 +39,11 @@ class ControlPlane:
         self.activity = Activity(engine.now)
         self.reconcilers = {switch: Reconciler() for switch in network.routers}
         self.books = Books(
-            self.activity, self.reconcilers, ExpiryLog(network, scheme, groups), LoopWatch(network)
+            self.activity,
+            self.reconcilers,
+            ExpiryLog(network, scheme, groups),
+            LoopWatch(network),
+            MessageCauses(scheme.message_id),
         )
 
         self.underlay = Underlay(network, Routes(network)) if scheme.routed else None
@@ -90,6 +95,12 @@ class ControlPlane:
     def do(self, agent: str, effects: Effects, cause: Change | None = None) -> None:
         """Carry out effects in the name of a switch's agent, a host's, or CENTRAL."""
         self._drivers[agent].do(effects, cause)
+
+    def do_for_data(self, host: str, effects: Effects, latest: Change | None) -> None:
+        """Carry out what a source does with a packet. A message that has waited for the packet belongs to the
+        change for which it waited, and any other to the group's latest change."""
+        driver, effects = self._drivers[host], list(effects)
+        driver.do(effects, driver.cause_of_cancelled_timer(effects) or latest)
 
     def answer_packet_in(self, switch: str, port: int, frame: bytes) -> Effects:
         """What the switch's agent, or the central one, wants done about a frame."""

@@ -44,7 +44,7 @@ class Sender:
             now = engine.now()
             self.sent += 1
             effects = source.on_data(now, group, stream.send_next(now))
-            self._plane.do(group.source.name, effects, self.latest_change.get(group.name))
+            self._plane.do_for_data(group.source.name, effects, self.latest_change.get(group.name))
             if stream.sent < stream.length:
                 engine.call_at(stream.time_of(stream.sent), send_next)
             else:

@@ -72,6 +72,11 @@ class Scheme(ABC, Generic[OptionsT]):
         """The name of the control message in a frame that an agent marked as one. It runs for every link
         that the message crosses, so it should look at a few bytes rather than dissect."""
 
+    def message_id(self, frame: bytes) -> bytes | None:
+        """Bytes that tell this control message from all others, and are the same on every link. A run traces
+        table writes back to their join or leave by them. Override it if switches rewrite your messages."""
+        return None
+
     def describe(self, frame: bytes) -> Message | None:
         mark = dscp(frame)
         if mark in (TRIGGERED, PERIODIC) and (name := self.message_type(frame)):

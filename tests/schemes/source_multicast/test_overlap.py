@@ -158,3 +158,14 @@ def test_a_failure_that_leaves_the_sessions_acrs_in_reach_is_not_reported():
         lab.do(Join("g", ("a",)))
         lab.do(timeline((0, Fail(link=("s2", "s5"))), (0.3, Restore(link=("s2", "s5")))))
         assert "path_restored" not in lab.result().control.by_type
+
+
+@pytest.mark.parametrize("ride", [0, 0.05])
+def test_a_joins_time_is_its_own_when_another_join_follows_at_once(ride):
+    with fork(ride=ride, **PATIENT) as lab:
+        lab.do(Join("g", ("a",)))
+        joins = (0.025, Join("g", ("b",))), (0.0251, Join("g", ("near",)))
+        lab.do(timeline((0, SendStep("g", 10, rate=100)), *joins))
+        first = lab.result().joins[1]
+    wait_for_content = 5 if ride else 0
+    assert wait_for_content + 0.9 < first.ready_ms <= first.first_packet_ms  # four links and a write

@@ -50,6 +50,9 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
         op = self._codec.op_in(frame)
         return op.name.lower() if op else None
 
+    def message_id(self, frame: bytes) -> bytes | None:
+        return self._codec.id_of(frame)
+
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
         return in_words(frame, legend, self.options.start)
 

@@ -96,13 +96,22 @@ class Codec:
 
     def op_in(self, frame: bytes) -> Op | None:
         """The Operation Type in a frame. It reads only a few bytes, so that counting messages is fast."""
+        at = self._ms_header_at(frame)
+        return None if at is None else _OPS.get(frame[at + 1])
+
+    def id_of(self, frame: bytes) -> bytes | None:
+        """What no switch changes: the source address, SM.Identifier, and the type, SEQ and lap."""
+        at = self._ms_header_at(frame)
+        return None if at is None else frame[22:38] + frame[at - SID : at + 5]
+
+    def _ms_header_at(self, frame: bytes) -> int | None:
         if len(frame) < 62 or frame[12:14] != IPV6 or frame[20] != _ROUTING:
             return None
         at = 62 + SID * frame[57]
         if frame[57] < 2 or frame[at : at + SID] != self._start:
             return None
         at -= 2 * SID if frame[at - SID] & 0x80 else SID
-        return _OPS.get(frame[at + 1]) if frame[at] == MS_TAG else None
+        return at if frame[at] == MS_TAG else None
 
     def read(self, frame: bytes) -> Received | None:
         """None for a frame without SM.Start or without an operation. Raises Malformed for bad SIDs."""
