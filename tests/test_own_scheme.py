@@ -34,7 +34,8 @@ def follow(text, folder):
     """The package goes to a folder of its own, so that it does not turn up in other tests."""
     site = folder / "site"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {**os.environ, "PATH": path, "PYTHONPATH": f"{folder}{os.pathsep}{site}", "COLUMNS": "160"}
+    packages = os.pathsep.join(map(str, (folder, site, Path(p4cast.__file__).parents[1])))
+    environment = {**os.environ, "PATH": path, "PYTHONPATH": packages, "COLUMNS": "160"}
     install = f"python -m pip install -q --no-index --no-deps --no-build-isolation --target {site} ."
     printed = ""
     for block in BLOCK.finditer(text):
@@ -61,7 +62,7 @@ def test_the_guide_s_scheme_replicates_at_the_switch_and_appears_in_compare_and_
     printed = follow(GUIDE, tmp_path)
     send = json.loads((tmp_path / "out" / "result.json").read_text())["sends"][0]
     assert (send["links"]["h1>New York"]["packets"], send["state"]) == (100, {"New York": {"copy": 5}})
-    assert re.search(r"headend +unicast +bier\n.*\nVerdict +pass +pass +pass", printed)
+    assert re.search(r"headend +unicast +bier\n.*\nVerdict +PASS +PASS +PASS", printed)
     assert "headend" in printed[printed.index("Table writes") :]
 
 
