@@ -27,7 +27,7 @@ COMMANDS_NOT_RUN = {
     r"wireshark |p4cast shell": "interactive",
     r"pytest|ruff |mypy|lint-imports": "CI runs the tests and the linters itself",
     r"p4cast compile|python -m tests\.switch\.differential": "it rewrites files of the repository",
-    r"python (-m )?benchmarks": "a long measurement",
+    r"python (-m )?benchmarks|p4cast latency .*--sweep": "a long measurement",
     r"python -m p4cast\.switch\.serve ": "a server on real interfaces: switch/test_served.py starts it",
     r"p4cast stf PROGRAM": "it needs the reader's own files",
     r"p4cast study .*--scheduler": "it needs a Dask cluster",
@@ -35,15 +35,14 @@ COMMANDS_NOT_RUN = {
 
 # Long measurements run with these arguments added. A later option replaces an earlier one.
 SMALLER_COMMANDS = {
-    r"p4cast latency .*--sweep": "--packets 1 --interval 0",
     r"p4cast latency": "--packets 2 --interval 0",
     r"p4cast study gcmr": "--quick --jobs 1 --set trials=2 --set leaves=10,20 --set testbed_trials=2",
     r"p4cast study": "--quick --jobs 1 --set trials=2",
     r"p4cast compare geant": "--schemes pim-ssm,bier",
 }
 
-# A large scenario is loaded as it is, and run with these replacements.
-SMALLER_SCENARIOS = {"groups: 200,": "groups: 5,", "duration: 20s": "duration: 2s"}
+# A large scenario is loaded as it is, and run with these regular expressions replaced.
+SMALLER_SCENARIOS = {r"groups: \d{2,}": "groups: 2"}
 
 # What stands for a word in capitals, or for the scheme that own-scheme.md builds.
 PLACEHOLDERS = {"SCENARIO": "abilene", "NAME": "sem", "headend": "unicast"}

@@ -17,6 +17,7 @@ from itertools import product
 from pathlib import Path
 
 import networkx as nx
+import pytest
 import yaml
 from typer import Exit
 from typer.main import get_command
@@ -130,6 +131,7 @@ class Reader:
     def __init__(self, cli, engine=None):
         self._cli, self._engine = cli, engine
         self.variables = {"__name__": "docs"}
+        self._lacks_pandas = False
 
     def follow(self, blocks):
         _write_the_reader_s_own_files()
@@ -142,6 +144,8 @@ class Reader:
             except BaseException as error:
                 error.add_note(f"in the block at {block.place}")
                 raise
+        if self._lacks_pandas:
+            pytest.skip("one block needs pandas, which is not installed; the rest of the page passed")
 
     def _follow_block(self, block, blocks):
         if block.language == "python":
@@ -208,7 +212,12 @@ class Reader:
 
     def _run_python(self, code):
         known = set(self.variables)
-        exec(code, self.variables)
+        try:
+            exec(code, self.variables)
+        except ModuleNotFoundError as error:
+            if error.name != "pandas":  # the only optional package that the docs use
+                raise
+            self._lacks_pandas = True
         for name in sorted(set(self.variables) - known):
             if name.startswith("test_"):
                 _call_as_pytest_would(self.variables[name])
@@ -228,7 +237,7 @@ class Reader:
         load_scenario(path)
         if should_run:
             for large, small in exceptions.SMALLER_SCENARIOS.items():
-                text = text.replace(large, small)
+                text = re.sub(large, small, text)
             path.write_text(text, encoding="utf-8")
             result = run(load_scenario(path), "virtual")
             assert result.ok, result.problems()
