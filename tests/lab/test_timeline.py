@@ -31,7 +31,10 @@ def timeline(rate=100):
 
 @cache
 def played(scheme, rate=100):
-    return run(scenario(scheme, RING, [{"join": {"hosts": ["h2"]}}, timeline(rate)]), "virtual")
+    options = {"ride": 0} if scheme == "source-multicast" else {}  # or operations really wait for a packet
+    return run(
+        scenario(scheme, RING, [{"join": {"hosts": ["h2"]}}, timeline(rate)], options=options), "virtual"
+    )
 
 
 @each_scheme
@@ -136,9 +139,8 @@ def test_percentiles_are_within_a_bin_of_the_exact_ones():
     assert Delays.percentiles_ms([delays], range(101)) == pytest.approx(exact, rel=0.002, abs=0.001)
 
 
-@pytest.mark.parametrize("scheme", [name for name in scheme_names() if name != "source-multicast"])
+@each_scheme
 def test_the_time_until_a_join_is_ready_does_not_depend_on_the_rate(scheme):
-    """Source-multicast is left out because its operations really wait for a packet to ride on."""
     slow, fast = played(scheme, 5).joins[1], played(scheme, 2000).joins[1]
     assert slow.ready_ms == pytest.approx(fast.ready_ms)
     assert slow.first_packet_ms > 200

@@ -149,11 +149,6 @@ class Actions:
         change = self._begin(
             Change("join", self._observer.step, group=group.name, hosts=hosts), streams, allowed
         )
-        if self._scheme.control_rides_on_data:
-            # A data packet does not show which of its group's changes the message on it is for.
-            for other in self._changes.open_at(change.began):
-                if other.kind == "leave" and other.group == group.name:
-                    change.follows = other
         for host in hosts:
             self._members.add(group, host, socket, change)
         for stream in streams:

@@ -36,8 +36,5 @@ class Activity:
         cause.last_write = self.last
         if installs:
             cause.last_install = self.last
-        elif cause.follows:
-            cause.follows.last_write = self.last
-            cause.follows.teardowns.append(self.last)
         if not installs or cause.kind != "join":
             cause.teardowns.append(self.last)

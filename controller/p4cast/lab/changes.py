@@ -22,14 +22,10 @@ class Change:
     # A join or a leave
     group: str = ""
     hosts: tuple[str, ...] = ()
-    follows: "Change | None" = None  # an open leave whose messages may be taken for those of this join
 
     # A failure or a repair
     links: frozenset[int] = frozenset()  # each by `link_of`
-    unheard_leaves: set[Membership] = field(
-        default_factory=set
-    )  # a failure may have kept these from the source
-
+    unheard_leaves: set[Membership] = field(default_factory=set)  # those that the source may have missed
     rerouted: set[Membership] = field(default_factory=set)  # the members whose unicast path it moved
 
     # What the control plane did because of this change, and not because of another
@@ -41,7 +37,6 @@ class Change:
 
     # What `ChangeLog.review` works out
     ready: float = -inf  # when the tables were as it needed them
-    pruned: float | None = None  # the last teardown before that, by an earlier change of its group or links
 
     @property
     def in_timeline(self) -> bool:
@@ -110,7 +105,6 @@ class ChangeLog:
         """Work out when each change had taken effect. A join may have to wait for what an earlier change in
         its group set going, such as a branch that they share."""
         installed: defaultdict[str, float] = defaultdict(lambda: -inf)  # by group
-        teardowns: defaultdict[str | int, list[float]] = defaultdict(list)  # by group, and by link
         for change in self.all:
             if change.kind == "links":
                 change.ready = max(change.began, change.last_install)
@@ -118,14 +112,6 @@ class ChangeLog:
                 installed[change.group] = max(installed[change.group], change.last_install)
                 done = installed[change.group] if change.kind == "join" else change.last_write
                 change.ready = max(change.began, done)
-
-            meanwhile = []
-            for subject in change.links or [change.group]:
-                since = [time for time in teardowns[subject] if time > change.began]
-                # What is torn down after the change's own entries are in place must cost its members nothing.
-                meanwhile += [time for time in since if time <= change.ready]
-                teardowns[subject] = since + change.teardowns
-            change.pruned = max(meanwhile, default=None)
 
 
 def _memberships(change: Change) -> set[Membership]:

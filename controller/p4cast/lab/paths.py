@@ -1,10 +1,13 @@
 """The way that a stream took to a member, worked out from the links that carried its packets."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
+from p4cast.lab.changes import Change
 from p4cast.lab.stream import Stream
 from p4cast.topology.network import Network, link_of, reverse
 
@@ -24,8 +27,23 @@ class StreamPaths:
         for overlap in stream.overlaps:
             end = max(overlap.sent, stream.sent_by(overlap.change.latest_end))
             self._changing[overlap.sent : end + 1] = True
+        changes = [overlap.change for overlap in stream.overlaps]
+        self._teardowns = sorted(
+            ((time, change) for change in changes for time in change.teardowns), key=itemgetter(0)
+        )
         self.route = lru_cache(maxsize=16)(self._route)
         self._reachable_without = lru_cache(maxsize=256)(self._find_reachable_without)
+
+    def last_teardown_during(self, change: Change) -> float | None:
+        """The last write that may have stopped a branch while a change was still installing its entries."""
+        end = bisect_right(self._teardowns, change.ready, key=itemgetter(0))
+        for place in reversed(range(end)):
+            time, cause = self._teardowns[place]
+            if time <= change.began:
+                break
+            if cause is not change:
+                return time
+        return None
 
     def nodes_of(self, route: Route) -> set[str]:
         return {self._network.hops[hop].source for hop in route}

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import pairwise
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,9 @@ class Sampler:
         self._interval = next(
             (each for each in _INTERVALS if planned / each <= _MOST_SAMPLES / 2), _INTERVALS[-1]
         )
+        # An interval with no packet in it would make a steady stream look like a series of bursts.
+        rates = [step.rate for step in scenario.all_steps() if isinstance(step, SendStep)]
+        self._interval = max(self._interval, 1 / max(rates, default=inf))
         self._samples: list[_Sample] = []
         self._unanswered = 0
 
@@ -56,7 +60,7 @@ class Sampler:
         """Take a last sample, which may end a shorter interval."""
         if not self._samples or self._samples[-1].at < self._engine.now():
             self._sample()
-        self._engine.run_until(lambda: not self._unanswered, float("inf"))
+        self._engine.run_until(lambda: not self._unanswered, inf)
 
     def series(self) -> Series:
         if not self._samples:

@@ -45,12 +45,12 @@ def _widest(reception: Reception, overlap: Overlap) -> range:
 def _until_delivery(reception: Reception, overlap: Overlap, packets: range) -> int:
     """The end of a window that closes with the first packet delivered since its change.
 
-    A leave or a failure just before may still be tearing the branch down. What slips through until then is
-    the last of the old delivery, and not the first of the new.
+    A leave or a failure may be tearing the branch down while this change builds it up. What slips through
+    until then is the last of the old delivery, and not the first of the new.
     """
     earliest = max(packets.start, overlap.sent)
-    if overlap.change.pruned is not None:
-        earliest = max(earliest, reception.stream.sent_by(overlap.change.pruned))
+    if (teardown := reception.paths.last_teardown_during(overlap.change)) is not None:
+        earliest = max(earliest, reception.stream.sent_by(teardown))
     delivered = reception.first_got(earliest, packets.stop)
     return packets.stop if delivered is None else delivered + 1
 
