@@ -17,6 +17,77 @@ struct metadata_t {}
 #include "include/tib.p4"
 #include "include/next_hop.p4"
 
+// While a router changes its upstream neighbour in mid-stream, the source's router marks the group's packets.
+// The mark is a locally administered multicast address in place of the destination MAC.
+const bit<8> MARK_PREFIX = 0x03;
+
+// `done` is true if the packet has been forwarded or dropped here, and so must not go through the TIB.
+control Handover(inout headers_t hdr, inout standard_metadata_t standard, out bool done) {
+    @name(".other_branch") counter(1, CounterType.packets) other_branch;
+    @name(".handover_ttl_expired") counter(1, CounterType.packets) ttl_expired;
+
+    ipv6_address_t source;
+    ipv6_address_t group;
+    port_t upstream = 0;
+
+    // At the source's router.
+    @name(".set_mark") action set_mark(bit<40> mark) { hdr.ethernet.dst = MARK_PREFIX ++ mark; }
+    // At the router that moves. Both branches bring every packet, and the mark says which copy to take.
+    @name(".choose_branch") action choose_branch(bit<40> mark, port_t old_port, port_t new_port,
+                                                 group_id_t group_id) {
+        upstream = hdr.ethernet.dst == MARK_PREFIX ++ mark ? new_port : old_port;
+        standard.mcast_grp = group_id;
+    }
+
+    @name(".handover") table handover {
+        key = {
+            source: exact @name("source");
+            group: exact @name("group");
+        }
+        actions = { set_mark; choose_branch; NoAction; }
+        const default_action = NoAction();
+        size = 16384;
+    }
+
+    apply {
+        done = false;
+        source = source_of(hdr.ipv4, hdr.ipv6);
+        group = destination_of(hdr.ipv4, hdr.ipv6);
+        switch (handover.apply().action_run) {
+            choose_branch: {
+                done = true;
+                bool alive;
+                SpendHop.apply(hdr.ipv4, hdr.ipv6, alive);
+                if (standard.ingress_port != upstream) {
+                    other_branch.count(0);
+                    mark_to_drop(standard);
+                } else if (!alive) {
+                    ttl_expired.count(0);
+                    mark_to_drop(standard);
+                }
+            }
+        }
+    }
+}
+
+// A host must get the group's own MAC.
+control RemoveMark(inout headers_t hdr, in standard_metadata_t standard) {
+    @name(".remove_mark") action remove_mark() { hdr.ethernet.dst = multicast_mac(hdr.ipv4, hdr.ipv6); }
+
+    @name(".host_port") table host_port {
+        key = { standard.egress_port: exact @name("port"); }
+        actions = { remove_mark; NoAction; }
+        const default_action = NoAction();
+        size = 512;
+    }
+
+    apply {
+        if (hdr.ethernet.dst[47:40] == MARK_PREFIX && is_multicast(hdr.ipv4, hdr.ipv6)) {
+            host_port.apply();
+        }
+    }
+}
+
 parser MainParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
                   inout standard_metadata_t standard) {
     state start {
@@ -45,7 +116,11 @@ control MainIngress(inout headers_t hdr, inout metadata_t meta, inout standard_m
         if (is_link_local_multicast(hdr.ipv4, hdr.ipv6)) {
             to_controller(standard);
         } else if (is_multicast(hdr.ipv4, hdr.ipv6)) {
-            Tib.apply(hdr, standard);
+            bool done;
+            Handover.apply(hdr, standard, done);
+            if (!done) {
+                Tib.apply(hdr, standard);
+            }
         } else {
             no_route.count(0);
             mark_to_drop(standard);
@@ -56,6 +131,7 @@ control MainIngress(inout headers_t hdr, inout metadata_t meta, inout standard_m
 control MainEgress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
         PacketIn.apply(hdr, standard);
+        RemoveMark.apply(hdr, standard);
         NextHop.apply(hdr, standard);
     }
 }

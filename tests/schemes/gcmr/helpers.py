@@ -4,7 +4,7 @@ from random import Random
 
 from p4cast.scenario.model import SendStep
 from p4cast.schemes.gcmr import wire
-from tests.support.labs import problems, virtual_lab
+from tests.support.labs import problems, scenario, virtual_lab
 
 
 def gcmr_lab(links, switches=None, **options):
@@ -17,6 +17,29 @@ def gcmr_lab(links, switches=None, **options):
         "links": [{"ends": [f"s{a}", f"s{b}"], "cost": float(cost)} for a, b, cost in parsed],
     }
     return virtual_lab("gcmr", topology, options=options)
+
+
+def timeline(links, members, events, rate=400, family="ipv4", packets=400, **options):
+    """`links` is like "1-2:5:10", with a cost and a delay in ms. Switch sN has host hN, and h1 is the source.
+    The members join one by one. The events, as (seconds, step, arguments), then happen under a stream."""
+    parsed = [link.replace("-", ":").split(":") for link in links.split()]
+    numbers = sorted({end for link in parsed for end in link[:2]})
+    topology = {
+        "switches": [f"s{n}" for n in numbers],
+        "hosts": {f"h{n}": f"s{n}" for n in numbers},
+        "links": [
+            {"ends": [f"s{a}", f"s{b}"], "cost": int(cost), "delay": f"{ms}ms"} for a, b, cost, ms in parsed
+        ],
+    }
+    timeline = [{"at": 0, "send": {"group": "g", "packets": packets, "rate": rate, "size": 40}}]
+    timeline += [{"at": at, step: arguments} for at, step, arguments in events]
+    steps = [*({"join": hosts(n)} for n in members), {"timeline": timeline}]
+    groups = {"g": {"source": "h1", "family": family}}
+    return scenario("gcmr", topology, steps, groups, {"radius": 4, **options})
+
+
+def hosts(*numbers):
+    return {"group": "g", "hosts": [f"h{n}" for n in numbers]}
 
 
 def random_links(random, size, costs=(1,)):

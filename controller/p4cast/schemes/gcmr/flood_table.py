@@ -1,6 +1,6 @@
 """The searches and repairs that one router remembers for one (S,G)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from p4cast.schemes.effects import Cancel, Effects
 from p4cast.schemes.gcmr.algorithm import HERE
@@ -21,11 +21,10 @@ class FloodTable:
     def __init__(
         self,
         tree: TreeNode,
-        serials: Iterator[int],
         on_probe: Callable[[float], Effects],
         on_forget: Callable[[], None],
     ) -> None:
-        self._tree, self._serials = tree, serials
+        self._tree = tree
         self._on_probe, self._on_forget = on_probe, on_forget
         self._hold = tree.neighbours.options.hold
         self._floods: dict[tuple[int, int], EchoFlood] = {}  # by origin and serial
@@ -48,7 +47,7 @@ class FloodTable:
         """
         self._start_time = now
         lifetime_ms = round(1000 * (self._hold + 3 * self._duration))
-        origin, serial = self._tree.neighbours.own, next(self._serials)
+        origin, serial = self._tree.neighbours.own, next(self._tree.neighbours.serials)
         return Message(Kind.REQUEST, self._tree.channel, origin=origin, serial=serial, lifetime=lifetime_ms)
 
     def record_duration(self, now: float) -> float:

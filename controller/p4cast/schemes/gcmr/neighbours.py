@@ -1,5 +1,7 @@
 """All that a GCMR router knows of the network: who is on each port, and the weight of the link there."""
 
+from itertools import count
+
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.common.repeat import QUICK_TRIES
@@ -14,6 +16,8 @@ class Neighbours:
         self.options = options
         self.own = router.index  # messages name a router by its index in the topology
         self.ids = Ids(router.name)  # of the switch's multicast groups
+        # The router numbers its searches, repairs and handovers.
+        self.serials = (serial & 0xFFFFFFFF for serial in count(1))
         self._router = router
         links = {n: port.link for n, port in router.ports.items() if port.link and options.allows(port.link)}
         # These three go by port. Links that the options forbid are left out.

@@ -9,7 +9,7 @@
 The paper says nothing about lost messages. What this router repeats, and when, is in `recovery.py`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.effects import Count, Effects, Note
@@ -25,17 +25,15 @@ from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, MOVE, PROBE, SOURCE, Kind,
 
 
 class ChannelProtocol:
-    """`serials` numbers this router's searches and repairs. `on_empty` is called when no state is left."""
+    """`on_empty` is called when no state is left."""
 
-    def __init__(
-        self, neighbours: Neighbours, channel: Channel, serials: Iterator[int], on_empty: Callable[[], None]
-    ) -> None:
+    def __init__(self, neighbours: Neighbours, channel: Channel, on_empty: Callable[[], None]) -> None:
         self._neighbours, self._options, self._channel = neighbours, neighbours.options, channel
         self._on_empty = on_empty
         self._source_port = neighbours.source_port(channel)
         self._is_searching = False  # a search that this router started is under way
         self.tree = TreeNode(neighbours, channel, self._on_tree_change, self._on_silent_child)
-        self.floods = FloodTable(self.tree, serials, self._report_failure, self._check_empty)
+        self.floods = FloodTable(self.tree, self._report_failure, self._check_empty)
         self._next_search = SearchTimer(channel, self._options, self._search_again)
         self._repairs = RepairQueue(channel, self._options, self._report_failure, self._check_empty)
 
@@ -79,10 +77,14 @@ class ChannelProtocol:
                 yield from self.tree.on_keepalive_down(now, port, message)
             case Kind.KEEPALIVE, _:
                 yield from self.tree.on_keepalive_up(now, port, bool(message.flags & CONNECTED))
+            case Kind.DETACH, _ if message.flags & DOWN:
+                yield from self.tree.on_join_refused(now, port)
             case Kind.DETACH, _:
                 yield from self.tree.remove_child(now, port)
             case Kind.REQUEST, Stage.REPORT if message.distance.hops > len(self.tree.path):
                 yield from self._report_failure(now, failed_link=message.routers[:2])
+            case Kind.REQUEST, Stage.MARK | Stage.UNMARK if message.distance.hops > len(self.tree.path):
+                yield from self._on_mark_request(now, port, message)
         self._check_empty()
 
     # Searching (§3.2)
@@ -108,7 +110,7 @@ class ChannelProtocol:
 
     def _reoptimise(self, now: float) -> Effects:
         """A leave has made the spur longer, so another branch may now be cheaper."""
-        if self.tree.spur_grew and not self._is_searching:
+        if self.tree.spur_grew and not self._is_searching and not self.tree.handover:
             self.tree.spur_grew = False
             if self.tree.is_joined and not self.tree.only_relays:
                 yield from self._search(now, MOVE)
@@ -132,7 +134,7 @@ class ChannelProtocol:
         self.floods.record_duration(now)
         tree, flags, first_hop = self.tree, search.request.flags, search.best_hop(visit)
         if flags & MOVE:
-            if first_hop and tree.is_joined and tree.spur == search.request.bound:
+            if first_hop and tree.is_joined and not tree.handover and tree.spur == search.request.bound:
                 yield Count("branch_moved")
                 yield from tree.send_join(now, *first_hop)
         elif tree.downstream and not tree.is_joined:
@@ -155,11 +157,28 @@ class ChannelProtocol:
         if flood and (next_hop := flood.next_hop(port, join)):
             # A branch moves only once, so that a repeated J does not travel its whole length again.
             moves_branch = join.flags & MOVE and not flood.has_sent_join and not tree.is_root
+            if tree.handover and isinstance(flood, Search):
+                moves_branch = False  # only a repair interrupts a handover
             if moves_branch or not tree.is_joined:
                 flood.has_sent_join = True
                 yield from tree.send_join(now, *next_hop)
         if tree.is_joined or tree.pending_joins:
             yield from tree.add_child(now, port)
+        else:  # this router has left the tree since it answered, or has forgotten the search
+            yield tree.refuse_join(port)
+
+    def _on_mark_request(self, now: float, port: int, request: Message) -> Effects:
+        """R goes up the tree to the source's router, as the report of a failure does."""
+        tree = self.tree
+        if request.stage == Stage.MARK:
+            if port not in tree.downstream:
+                return  # the marked packets would not reach the router that asks
+            if tree.handover:
+                return  # this router's own move may put it below the router that asks
+        if tree.is_root:
+            yield from tree.marker.on_request(now, request)
+        elif tree.is_joined and tree.upstream is not None:
+            yield self._neighbours.send(tree.upstream, request._replace(distance=Distance(0, len(tree.path))))
 
     # Repairing (§3.3)
 

@@ -11,7 +11,7 @@ from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.repeat import periodically, repeat
 from p4cast.schemes.effects import Cancel, Count, Effects, Timer
 from p4cast.schemes.gcmr.neighbours import Neighbours
-from p4cast.schemes.gcmr.wire import MOVE, Message
+from p4cast.schemes.gcmr.wire import MOVE, Message, Stage
 from p4cast.schemes.options import Options
 
 _Handler = Callable[[float], Effects]
@@ -29,6 +29,7 @@ class PendingJoins:
     ) -> None:
         self._neighbours, self._channel, self._on_give_up = neighbours, channel, on_give_up
         self._moves_branch: dict[int, bool] = {}  # by port
+        self._repairs: set[int] = set()  # the ports whose J follows a repair's offer
 
     def __iter__(self) -> Iterator[int]:
         return iter(self._moves_branch)
@@ -40,10 +41,15 @@ class PendingJoins:
     def includes_move(self) -> bool:
         return any(self._moves_branch.values())
 
+    def is_repair(self, port: int) -> bool:
+        return port in self._repairs
+
     def add(self, now: float, port: int, join: Message) -> Effects:
         """Send a J, unless one is pending on this port already."""
         is_new = port not in self._moves_branch
         self._moves_branch[port] = bool(join.flags & MOVE) or self._moves_branch.get(port, False)
+        if join.stage == Stage.OFFER:
+            self._repairs.add(port)
         if is_new:
             yield from repeat(
                 (self._channel, "join", port),
@@ -57,6 +63,7 @@ class PendingJoins:
 
     def remove(self, port: int) -> Cancel:
         del self._moves_branch[port]
+        self._repairs.discard(port)
         return Cancel((self._channel, "join", port))
 
     def _give_up(self, port: int, now: float) -> Effects:

@@ -3,14 +3,13 @@
 It ignores a port's carrier. As in the paper, it learns of a failure only from missing S messages.
 """
 
-from itertools import count
-
 from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
 from p4cast.schemes.effects import Effects
 from p4cast.schemes.gcmr.neighbours import Neighbours
 from p4cast.schemes.gcmr.options import GcmrOptions
 from p4cast.schemes.gcmr.protocol import ChannelProtocol
 from p4cast.schemes.gcmr.states import State
+from p4cast.schemes.gcmr.tables import install_host_ports
 from p4cast.schemes.gcmr.wire import read
 
 
@@ -20,7 +19,10 @@ class GcmrRouter(RouterAgent[GcmrOptions]):
         self.channels: dict[Channel, ChannelProtocol] = {}
         self.sessions = self.channels  # its earlier name
         self._neighbours = Neighbours(self.router, self.options)
-        self._serials = (serial & 0xFFFFFFFF for serial in count(1))
+
+    def start(self, now: float) -> Effects:
+        if self.options.reoptimise:
+            yield install_host_ports(self._neighbours.hosts)
 
     def state(self, channel: Channel) -> State:
         return self.channels[channel].tree.state if channel in self.channels else State.IDLE
@@ -41,5 +43,5 @@ class GcmrRouter(RouterAgent[GcmrOptions]):
             self.channels.pop(channel, None)
 
         if channel not in self.channels:
-            self.channels[channel] = ChannelProtocol(self._neighbours, channel, self._serials, forget)
+            self.channels[channel] = ChannelProtocol(self._neighbours, channel, forget)
         return self.channels[channel]

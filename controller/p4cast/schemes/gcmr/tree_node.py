@@ -12,11 +12,12 @@ from functools import partial
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.effects import Count, Effects, Send
 from p4cast.schemes.gcmr.algorithm import HERE
+from p4cast.schemes.gcmr.handover import Handover, Marker
 from p4cast.schemes.gcmr.neighbours import Neighbours
 from p4cast.schemes.gcmr.recovery import KeepaliveTimers, PendingJoins
 from p4cast.schemes.gcmr.states import Event, State, after
 from p4cast.schemes.gcmr.tables import TibEntry
-from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, MOVE, Kind, Message
+from p4cast.schemes.gcmr.wire import CONNECTED, DOWN, MOVE, NO_MARK, Kind, Message
 
 
 @dataclass
@@ -50,6 +51,9 @@ class TreeNode:
         # measured only under the option `reoptimise`.
         self.spur = HERE
         self.spur_grew = False
+        self.handover: Handover | None = None  # this router's move to a cheaper branch
+        self.marker = Marker(neighbours, channel, self._apply_change)  # used at the source's router
+        self._upstream_mark = NO_MARK  # the mark on the data, as the upstream neighbour's S gives it
         self.pending_joins = PendingJoins(neighbours, channel, self._on_join_unconfirmed)
         self._timers = KeepaliveTimers(neighbours, channel)
         self._entry = TibEntry(neighbours.ids, channel)
@@ -109,6 +113,7 @@ class TreeNode:
     # J and D
 
     def send_join(self, now: float, port: int, join: Message) -> Effects:
+        yield from self._end_handover(now)
         if join.flags & MOVE:
             yield from self._withdraw_joins(except_on=port)
         yield from self.pending_joins.add(now, port, join)
@@ -123,6 +128,20 @@ class TreeNode:
         if self.downstream.pop(port, None):
             yield self._timers.unwatch_child(port)
             yield from self._apply_change(now)
+
+    def refuse_join(self, port: int) -> Send:
+        return self.neighbours.send(port, Message(Kind.DETACH, self.channel, DOWN))
+
+    def on_join_refused(self, now: float, port: int) -> Effects:
+        """The branch no longer leads to the tree. The refusal goes back to the routers that searched."""
+        if port not in self.pending_joins:
+            return
+        yield from self._withdraw_join(port)
+        if not self.is_joined and not self.pending_joins:
+            for child_port, child in self.downstream.items():
+                if child.waiting:
+                    yield self.refuse_join(child_port)
+        yield from self._apply_change(now)
 
     def _withdraw_joins(self, except_on: int | None = None) -> Effects:
         for port in list(self.pending_joins):
@@ -152,23 +171,44 @@ class TreeNode:
         """S has come from a neighbour that takes this router for its child."""
         connected = bool(message.flags & CONNECTED)
         would_loop = self.neighbours.own in message.routers
-        if port in self.pending_joins and connected and not would_loop:
-            yield from self._set_upstream(port)
-            yield from self._follow_upstream(now, port, message, confirms_join=True)
+        if self.handover and port == self.handover.new_port:
+            if connected and not would_loop:
+                yield from self.handover.on_keepalive(port, message)
+            else:
+                yield from self._cancel_handover()
+        elif port in self.pending_joins and connected and not would_loop:
+            yield from self._on_join_confirmed(now, port, message)
         elif port != self.upstream:
             if port not in self.pending_joins:  # the neighbour has missed a D
                 yield self._detach(port)
         elif would_loop:
             yield Count("loop_broken")
+            yield from self._cancel_handover()
             yield self._detach(port)
             self.upstream = None
             yield from self.on_source_gone(now)
         else:
+            if self.handover:
+                yield from self.handover.on_keepalive(port, message)
             yield from self._follow_upstream(now, port, message, confirms_join=False)
 
+    def _on_join_confirmed(self, now: float, port: int, message: Message) -> Effects:
+        """A router that is getting the data from another port changes over by a handover."""
+        gets_data = self.is_joined and not self.pending_joins.is_repair(port)
+        if gets_data and self.upstream is not None and self.upstream != port:
+            yield self.pending_joins.remove(port)
+            yield from self._withdraw_joins()
+            self.handover = Handover(self.neighbours, (self.upstream, port), message, self._end_handover)
+            yield from self.handover.begin(self.downstream)
+            yield from self._apply_change(now)
+        else:
+            yield from self._set_upstream(port)
+            yield from self._follow_upstream(now, port, message, confirms_join=True)
+
     def _follow_upstream(self, now: float, port: int, message: Message, confirms_join: bool) -> Effects:
-        """Take the path, the spur and the state from the upstream neighbour's S."""
-        before = self.state, self.path, self.spur
+        """Take the path, the spur, the mark and the state from the upstream neighbour's S."""
+        before = self.state, self.path, self.spur, self._upstream_mark
+        self._upstream_mark = message.mark
         self.path = (*message.routers, self.neighbours.own)
         if self.neighbours.options.reoptimise:
             spur = message.distance.plus(self.neighbours.weights[port])
@@ -177,7 +217,7 @@ class TreeNode:
             self.spur = spur
         self.step(Event.S_BACK if message.flags & CONNECTED else Event.S_LOST)
         yield self._timers.watch_upstream(port, self._on_upstream_timeout)
-        if confirms_join or before != (self.state, self.path, self.spur):
+        if confirms_join or before != (self.state, self.path, self.spur, self._upstream_mark):
             yield from self._apply_change(now)
 
     def keepalive_for_host(self) -> Message:
@@ -185,7 +225,9 @@ class TreeNode:
 
     def _keepalive_for_children(self) -> Message:
         spur = self.spur if self.only_relays else HERE
-        return self.keepalive_for_host()._replace(distance=spur, routers=self.path)
+        origin, serial = self.marker.mark if self.is_root else self._upstream_mark
+        keepalive = self.keepalive_for_host()
+        return keepalive._replace(origin=origin, serial=serial, distance=spur, routers=self.path)
 
     def _connected_flag(self) -> int:
         return CONNECTED if self.is_joined else 0
@@ -194,6 +236,8 @@ class TreeNode:
         if self.upstream in self.neighbours.routers:
             keepalive = Message(Kind.KEEPALIVE, self.channel, self._connected_flag())
             yield self.neighbours.send(self.upstream, keepalive, periodic=True)
+            if self.handover:
+                yield self.neighbours.send(self.handover.new_port, keepalive, periodic=True)
         for port, child in self.downstream.items():
             if port in self.neighbours.routers and not child.waiting:
                 yield self.neighbours.send(port, self._keepalive_for_children(), periodic=True)
@@ -209,9 +253,27 @@ class TreeNode:
             yield self._timers.unwatch_child(port)
         # The new entry is written before the old branch is given up.
         yield from self._entry.write(self.upstream, self.downstream)
+        if handover := self.handover:
+            self.handover = None
+            yield from handover.end()
         if old_port != port and old_port in self.neighbours.routers:
             yield self._detach(old_port)
         yield self._timers.start_sending(self._send_keepalives)
+
+    def _end_handover(self, now: float) -> Effects:
+        """Keep the branch by which the data is coming."""
+        handover = self.handover
+        if handover and handover.uses_new_branch:
+            yield from self._set_upstream(handover.new_port)
+            yield from self._follow_upstream(now, handover.new_port, handover.keepalive, confirms_join=True)
+        else:
+            yield from self._cancel_handover()
+
+    def _cancel_handover(self) -> Effects:
+        if handover := self.handover:
+            self.handover = None
+            yield from handover.end()
+            yield self._detach(handover.new_port)
 
     def _enter_fail(self, now: float) -> Effects:
         self.step(Event.S_LOST)
@@ -219,6 +281,8 @@ class TreeNode:
         yield from self._apply_change(now)
 
     def _leave_tree(self) -> Effects:
+        yield from self._cancel_handover()
+        yield from self.marker.stop()
         yield from self._withdraw_joins()
         if self.upstream in self.neighbours.routers:
             yield self._detach(self.upstream)
@@ -233,6 +297,8 @@ class TreeNode:
         if not self.downstream and not self.is_root:
             yield from self._leave_tree()
         yield from self._entry.write(self.upstream, self.downstream)
+        if self.handover:
+            yield self.handover.write(self.downstream)
         if self.path:
             yield from self._tell_children()
         yield from self._on_change(now)

@@ -52,6 +52,8 @@ class Stage(IntEnum):
     REPORT = 3  # the report of a failure, on its way up to the source's router
     OFFER = 4  # a repair's first pass, which floods the costs of branches
     COMMIT = 5  # a repair's second pass, which says that the costs are final
+    MARK = 6  # a router that moves asks the source's router to mark the data
+    UNMARK = 7  # that router no longer needs the mark
 
 
 # The flags, each with the messages that use it
@@ -61,13 +63,23 @@ BUSY = 0x04  # ACK: the answer is still to come
 PROBE = 0x08  # R: from a cut-off router, which asks for a repair
 MOVE = 0x10  # R, J: routers that have an upstream neighbour may change it
 SOURCE = 0x20  # J, D, S: from the source host
-DOWN = 0x40  # S: from upstream
+DOWN = 0x40  # S: from upstream. D: from upstream, and it refuses a J
 CONNECTED = 0x80  # S: its sender hears from the source
 _FLAG_NAMES = ["found", "onward", "busy", "probe", "move", "source", "down", "connected"]
 
 _NAMES = {bytes((kind,)): kind.name.lower() for kind in Kind}
 _KINDS = {kind.value: kind for kind in Kind}
 _STAGES = {stage.value: stage for stage in Stage}
+
+
+class Mark(NamedTuple):
+    """The name of one handover (`handover.py`). A message carries it in `origin` and `serial`."""
+
+    router: int
+    serial: int
+
+
+NO_MARK = Mark(0, 0)  # serials start at 1
 
 
 class GcmrMessage(Packet):
@@ -101,6 +113,11 @@ class Message(NamedTuple):
     distance: Distance = HERE  # how far an R or an offer has travelled. In S, the length of the spur
     bound: Distance = HERE  # in A, the branch that was found. In an R with MOVE, the branch to beat
     routers: tuple[int, ...] = ()  # a path, a failed link or a spur's relays
+
+    @property
+    def mark(self) -> Mark:
+        """In S, the mark that the data carries. In an R of the stage MARK or UNMARK, the mark in question."""
+        return Mark(self.origin, self.serial)
 
     def pack(self) -> bytes:
         head = self.kind, self.stage, self.flags, len(self.routers), self.origin, self.serial, self.lifetime

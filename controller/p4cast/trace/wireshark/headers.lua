@@ -141,7 +141,7 @@ local sem_data = define("sem_data", "SEM data", {
 end)
 
 local GCMR_KINDS = {"request", "answer", "join", "detach", "keepalive", "ack"}
-local GCMR_STAGES = {[0] = "none", "local", "global", "report", "offer", "commit"}
+local GCMR_STAGES = {[0] = "none", "local", "global", "report", "offer", "commit", "mark", "unmark"}
 local GCMR_FLAGS = {"found", "onward", "busy", "probe", "move", "source", "down", "connected"}
 local gcmr = define("gcmr", "GCMR", {
     header = {
