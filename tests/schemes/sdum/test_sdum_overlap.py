@@ -28,7 +28,7 @@ def side_arm(*more_links):
     return {
         "switches": ["s1", "s2", "s3", "s4"],
         "hosts": {"h1": "s1", "h2": "s4", "h3": "s2"},
-        "links": [["s1", "s2"], ["s2", "s3"], ["s3", "s4"], *more_links],
+        "links": [{"ends": ["s1", "s2"], "delay": "5ms"}, ["s2", "s3"], ["s3", "s4"], *more_links],
     }
 
 
