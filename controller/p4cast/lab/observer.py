@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from p4cast.engines.base import DropCause
 from p4cast.errors import RunError
@@ -15,6 +15,8 @@ from p4cast.lab.stream import MAGIC, Drop, Stream, Tally
 from p4cast.result.model import Control, Crossing, Messages, milliseconds
 from p4cast.runtime.frames import destination_of, is_icmp
 from p4cast.schemes.base import Scheme
+
+KeyT = TypeVar("KeyT")
 
 MAX_CROSSINGS = 5000
 
@@ -68,11 +70,11 @@ class Observer:
         stream, number = packet
         if number < stream.last_change:
             stream.note_under_way(hop, number)
+        addressee = self._note_addressee(frame, stream, number)
+        if addressee:
+            _tally(stream.own_copies_dropped, (hop, addressee), stream).add(number, len(frame))
         if cause != "link_down":  # the window of the failure answers for that
-            drop = Drop(hop, cause, self._note_addressee(frame, stream, number))
-            if drop not in stream.drops:
-                stream.drops[drop] = Tally(stream.length)
-            stream.drops[drop].add(number, len(frame))
+            _tally(stream.drops, Drop(hop, cause, addressee), stream).add(number, len(frame))
 
     def on_packet_in(self, switch: str, port: int, frame: bytes) -> None:
         self.control.packet_ins += 1
@@ -141,9 +143,7 @@ class Observer:
         """The host whose own address a copy carries, if there is one."""
         host = self._hosts_by_address.get(destination_of(frame))
         if host:
-            if host not in stream.own_copies:
-                stream.own_copies[host] = Tally(stream.length)
-            stream.own_copies[host].add(number, len(frame))
+            _tally(stream.own_copies, host, stream).add(number, len(frame))
         return host
 
     def _count_message(self, hop: int, frame: bytes, size: int) -> Change | None:
@@ -195,3 +195,9 @@ class Observer:
     def _end_if_loop(self, frame: bytes, times: int, allowed: int, what: str) -> None:
         if times >= allowed and (loop := self._loops.loop_of(ending(frame), allowed // 2)):
             raise RunError(f"forwarding loop: {what} keeps going round the links {', '.join(loop)}")
+
+
+def _tally(tallies: dict[KeyT, Tally], key: KeyT, stream: Stream) -> Tally:
+    if key not in tallies:
+        tallies[key] = Tally(stream.length)
+    return tallies[key]

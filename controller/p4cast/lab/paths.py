@@ -90,6 +90,8 @@ class StreamPaths:
 
     def _could_lead_to(self, hop: int, host: str, number: int) -> bool:
         """Go on from the hop as the packet did, and then through switches that it never reached."""
+        if (own := self._stream.own_copies_dropped.get((hop, host))) and own.has(number):
+            return True  # a copy that was made for the host further on may go back the way that it came
         carried = {seen for seen, tally in self._stream.links.items() if tally.has(number)}
         reached = {self._network.hops[seen].target for seen in carried}
         hops = [hop]

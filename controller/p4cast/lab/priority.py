@@ -13,4 +13,6 @@ def is_control(scheme: Scheme[Any], frame: bytes) -> bool:
     """
     if scheme.control_rides_on_data and carries_udp(frame):
         return False
-    return scheme.describe(frame) is not None or is_membership_report(frame)
+    if message := scheme.describe(frame):
+        return message.type not in scheme.queued_as_data
+    return is_membership_report(frame)

@@ -105,6 +105,7 @@ class Stream:
         self.sockets: dict[str, Tally] = {}  # by host
         self.drops: dict[Drop, Tally] = {}
         self.own_copies: dict[str, Tally] = {}  # by host, the packets of which a copy carried its address
+        self.own_copies_dropped: dict[tuple[int, str], Tally] = {}  # the same by hop and host, for any cause
         self.corrupt = 0
         self.first_corrupt = ("", 0)  # the host and the packet
         self.state: dict[str, dict[str, int]] = {}

@@ -47,6 +47,7 @@ class Scheme(ABC, Generic[OptionsT]):
     delivery: ClassVar[Literal["multicast", "unicast"]] = "multicast"  # the address that reaches a receiver
     routed: ClassVar[bool] = True  # False installs no unicast route, and hides the topology from routers
     control_rides_on_data: ClassVar[bool] = False  # a data packet may be a control message too
+    queued_as_data: ClassVar[tuple[str, ...]] = ()  # the message types that must not overtake data
     roles: ClassVar[Mapping[str, str]] = {}  # its own words for "ingress", "transit", "branch" and "egress"
     state_tables: ClassVar[tuple[str, ...]] = ()  # the tables that `state` needs
     latency_cases: ClassVar[tuple[LatencyCase, ...]] = ROLE_CASES  # what `p4cast latency` times

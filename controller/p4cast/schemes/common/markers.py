@@ -1,32 +1,20 @@
 """Finding out when the data that was sent before some moment has left the queues on its way.
 
-Control messages go ahead of data, so they cannot show that. A *marker* is sent as data is. It waits in the
-same queues, and so it arrives after every packet that took the same route before it. A full queue may drop
-it, so it is sent again until it has arrived.
+Control messages go ahead of data, so they cannot show that. A *marker* is a message whose type is in
+`Scheme.queued_as_data`. It waits in the same queues as data, and so it arrives after every packet that took
+the same route before it. A full queue may drop it, so it is sent again until it has arrived.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from typing import Generic, TypeVar
 
-from p4cast.runtime.frames import IPV4, IPV6
-from p4cast.runtime.ipv4 import ipv4_header
 from p4cast.schemes.agent import Underlay
 from p4cast.schemes.common.repeat import QUICK_TRIES
 from p4cast.schemes.effects import Cancel, Effects, Timer
 from p4cast.schemes.options import Options
-from p4cast.topology.network import TTL, Address
 
 RouteT = TypeVar("RouteT", bound=Hashable)
-
-
-def marker_frame(source: Address, destination: Address, protocol: int, message: bytes) -> bytes:
-    """Like `control_frame`, but without the DSCP that takes a control message ahead of data."""
-    macs, addresses = bytes(12), source.packed + destination.packed
-    if destination.version == 6:
-        start = (6 << 28).to_bytes(4) + len(message).to_bytes(2) + bytes((protocol, TTL))
-        return macs + IPV6 + start + addresses + message
-    return macs + IPV4 + ipv4_header(addresses, protocol, len(message)) + message
 
 
 def has_queue(underlay: Underlay, a: str, b: str) -> bool:

@@ -24,6 +24,7 @@ class Sdum(Scheme[SdumOptions]):
     Host = SdumHost
     Central = Controller
     delivery = "unicast"
+    queued_as_data = ("marker",)
     state_tables = ("fork_rule",)
 
     @classmethod

@@ -11,7 +11,8 @@ from itertools import count
 from typing import NamedTuple
 
 from p4cast.schemes.agent import Channel, Underlay
-from p4cast.schemes.common.markers import Markers, has_queue, marker_frame
+from p4cast.schemes.common.markers import Markers, has_queue
+from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.effects import Cancel, Effects, Send, Timer
 from p4cast.schemes.sdum.auth import Verifier
 from p4cast.schemes.sdum.tables import GroupTree, Switches
@@ -110,7 +111,7 @@ class Drains:
         marker = Message(Kind.MARKER, channel, edition=round_number, plan=number, endpoints=ends)
         if leg.start != channel.source:
             data = self._verifier.sign(marker, channel.source)
-            frame = marker_frame(leg.start, leg.end, self._options.protocol, data)
+            frame = control_frame(leg.start, leg.end, self._options.protocol, data, periodic)
             yield Send(frame, switch=self._switch_of(leg.start))
         elif contact := self._contact_of(self._hosts[channel.source]):  # the source sends it on
             own_address = contact.address(channel.family)

@@ -13,7 +13,6 @@ from functools import partial
 from itertools import count
 
 from p4cast.schemes.agent import Channel, HostContext
-from p4cast.schemes.common.markers import marker_frame
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.common.parts import Parts
 from p4cast.schemes.effects import Cancel, Changed, Count, Effects, Send, SendDatagram, Timer
@@ -176,7 +175,11 @@ class Source:
         if len(endpoints) == 2 and self._claimant.is_genuine(received):
             switch = endpoints[1].address
             if switch.version == own_address.version:
-                yield Send(marker_frame(own_address, switch, self._options.protocol, received.data))
+                yield Send(
+                    control_frame(
+                        own_address, switch, self._options.protocol, received.data, received.periodic
+                    )
+                )
 
     def _on_contact(self, received: Received) -> Effects:
         """The controller tells a host behind a legacy router at which switch it can be reached."""

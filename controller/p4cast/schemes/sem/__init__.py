@@ -24,6 +24,7 @@ class Sem(Scheme[SemOptions]):
     Options = SemOptions
     Host = membership.MembershipHost
     Router = SemRouter
+    queued_as_data = ("marker",)
     state_tables = ("mft",)
 
     def message_type(self, frame: bytes) -> str | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from p4cast.schemes.agent import Channel, RouterContext
-from p4cast.schemes.common.markers import has_queue, marker_frame
+from p4cast.schemes.common.markers import has_queue
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.common.parts import in_parts
 from p4cast.schemes.effects import Effects, Send
@@ -49,10 +49,6 @@ class Messenger:
                 self.own_address(message.channel), to, self.options.protocol, bytes(message), periodic
             )
         )
-
-    def send_marker(self, to: Address, marker: Message) -> Effects:
-        """Send a message by unicast, through the queues that data waits in."""
-        yield Send(marker_frame(self.own_address(marker.channel), to, self.options.protocol, bytes(marker)))
 
     def send_branch(
         self, port: int, branch: Message, leaves: Sequence[Address], periodic: bool, ttl: int = TTL

@@ -159,7 +159,7 @@ class SourceRouter:
             ("markers", self._channel, old_tree.generation),
             self._options,
             rounds=[old_tree.leaves],
-            send=lambda round_number, leaf, periodic: self._messenger.send_marker(leaf, marker),
+            send=lambda round_number, leaf, periodic: self._messenger.send(leaf, marker, periodic),
             is_needed=lambda leaf: leaf in self.leaves and self._messenger.has_queue_towards(leaf),
             then=partial(self._drain, old_tree, new_generation),
         )
