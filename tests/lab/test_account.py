@@ -3,6 +3,7 @@
 import pytest
 
 from p4cast.lab.runner import run
+from p4cast.report.verdict import verdict_sentence
 from p4cast.scenario.model import Event, Fail, Join, Leave, Restore, SendStep, Timeline, Wait
 from tests.support.labs import ENGINES, is_data, scenario, virtual_lab
 
@@ -255,3 +256,48 @@ def test_a_move_is_seen_although_the_old_branch_still_carries_the_stream():
         result = lab.finish()
     assert (result.ok, set(lost(result, "h3"))) == (True, {"repairing"})
     assert result.counters["s3"]["wrong_port"] > 90
+
+
+@pytest.mark.parametrize(("ttl", "cause"), [(1, "unexplained"), (255, None)])
+def test_a_drop_on_another_branch_does_not_excuse_a_member_that_never_got_anything(ttl, cause):
+    topology = network(
+        ("s1", "s2"),
+        ("s2", "s3"),
+        ("s1", "s4", {"bandwidth": "100kbps", "queue": 1}),
+        ("s4", "s3", {"cost": 10}),
+    )
+    result = play("bier", topology, [Join("g", ("h3", "h4")), SendStep("g", 50)], options={"ttl": ttl})
+    assert (lost(result, "h3"), set(lost(result, "h4"))) == ({cause: 50} if cause else {}, {"queue"})
+
+
+def test_a_stream_that_ends_before_the_repair_says_so():
+    def unrepaired(packets):
+        steps = (
+            Join("g", ("h2", "h3")),
+            SendStep("g", packets, background=True),
+            Wait(0.05),
+            Fail(link=("s1", "s3")),
+        )
+        result = play("unicast", TRIANGLE, steps)
+        return result.ok, result.sends[0].unrepaired, "h3 had not come back" in verdict_sentence(result)
+
+    assert (unrepaired(200), unrepaired(300)) == ((True, ["h3"], True), (True, [], False))
+
+
+def test_strays_after_a_leave_name_the_leave_and_its_dropped_messages():
+    with virtual_lab("unicast", TRIANGLE, deadlines={"leave": "100ms"}) as lab:
+
+        def meddler(hop, frame):
+            if lab.scheme.describe(frame) == ("leave", False) and lab.now() < 0.3:
+                lab.engine.on_drop(lab.network.uplink("h2"), frame, "link_loss")
+                return ()
+            return (0,)
+
+        lab.do(Join("g", ("h2",)))
+        lab.engine.meddler = meddler
+        lab.do(Timeline((Event(0, SendStep("g", 500)), Event(0.1, Leave("g", ("h2",))))))
+        result = lab.finish()
+    assert result.problems()[0].endswith(
+        "deadline passed at 0.201 s. Links dropped these of its messages: leave on h2>s2"
+    )
+    assert verdict_sentence(result).endswith(f"{result.sends[0].strays} strays")

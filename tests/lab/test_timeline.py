@@ -7,6 +7,7 @@ import pytest
 
 from p4cast.lab.delays import Delays
 from p4cast.lab.runner import run
+from p4cast.report.metrics import figures
 from p4cast.schemes.registry import scheme_names
 from tests.support.labs import ENGINES, problems, scenario
 
@@ -185,3 +186,25 @@ def test_a_long_run_keeps_a_bounded_series():
     assert 100 <= len(series.at_ms) <= 200
     assert series.at_ms == sorted(series.at_ms)
     assert (series.state["tib"][-1], sum(series.received)) == (3, 2)
+
+
+def test_a_join_that_is_served_with_a_later_one_is_not_ready_before_it():
+    # h4's JOIN reaches the source's router while the tree for h2 is being built, and waits for the next tree.
+    joins = [{"at": 0.1, "join": {"hosts": ["h4"]}}, {"at": 0.102, "join": {"hosts": ["h2"]}}]
+    events = [{"at": 0, "send": {"packets": 300}}, *joins]
+    join = run(scenario("sem", RING, [{"timeline": events}]), "virtual").joins[0]
+    assert join.ready_ms == pytest.approx(join.first_packet_ms, abs=6)
+    assert join.ready_ms > 12
+
+
+def test_a_join_that_brought_no_packet_has_no_time_until_ready():
+    events = [{"at": 0, "send": {"packets": 100}}, {"at": 0.01, "join": {"hosts": ["h2", "h3"]}}]
+    result = run(scenario("bier", "linear:3", [{"timeline": events}], options={"ttl": 1}), "virtual")
+    assert [join.ready_ms is None for join in result.joins] == [False, True]
+
+
+def test_a_comparison_takes_a_timeline_s_state_at_its_peak():
+    changes = [{"at": 0.2, "join": {"hosts": "all"}}, {"at": 0.5, "leave": {"hosts": "all"}}]
+    events = [{"at": 0, "send": {"packets": 100, "rate": 100}}, *changes]
+    result = run(scenario("pim-ssm", RING, [{"timeline": events}]), "virtual")
+    assert (result.sends[0].state, figures(result)["state"], figures(result)["fullest_switch"]) == ({}, 4, 1)

@@ -21,7 +21,7 @@ class HostAccount:
 
         self.windows = list(windows_of(reception))
         self._within: dict[Cause, Mask] = {
-            cause: np.zeros_like(self.owed) for cause in ("joining", "leaving", "repairing")
+            cause: np.zeros_like(self.owed) for cause in ("leaving", "joining", "repairing")
         }
         for window in self.windows:
             self._within[window.cause][window.first : window.end] = True
@@ -41,6 +41,11 @@ class HostAccount:
 
     def account(self) -> Account:
         return Account(owed=count(self.owed), delivered=count(self.owed & self.reception.got), lost=self.lost)
+
+    def is_unrepaired(self) -> bool:
+        """Whether the stream ended while this member was still waiting for a repair."""
+        waiting = self.owed & ~self.reception.got & ~self.cut_off & self._within["repairing"]
+        return "repairing" in self.lost and bool(waiting[-1])
 
     def standing(self, number: int) -> Standing:
         """What the host could expect of one packet."""
@@ -65,7 +70,7 @@ class HostAccount:
             if drop.addressee != reception.host and (own := stream.own_copies.get(reception.host)):
                 dropped &= ~own.mask(stream.sent)  # the host had a copy of its own, and this was another
             for number in np.flatnonzero(dropped).tolist():
-                dropped[number] = reception.is_served_by(drop.hop, number)
+                dropped[number] = reception.was_lost_on(drop.hop, number)
             self._explain(drop.cause, dropped)
 
 

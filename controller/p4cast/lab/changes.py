@@ -30,6 +30,7 @@ class Change:
 
     # What the control plane did because of this change, and not because of another
     messages: int = 0
+    dropped_messages: dict[str, None] = field(default_factory=dict)  # each as "leave on s2>s1"
     last_activity: float = -inf
     last_write: float = -inf
     last_install: float = -inf  # the last write that inserted or modified
@@ -105,6 +106,7 @@ class ChangeLog:
         """Work out when each change had taken effect. A join may have to wait for what an earlier change in
         its group set going, such as a branch that they share."""
         installed: defaultdict[str, float] = defaultdict(lambda: -inf)  # by group
+        unserved: defaultdict[str, list[Change]] = defaultdict(list)
         for change in self.all:
             if change.kind == "links":
                 change.ready = max(change.began, change.last_install)
@@ -112,6 +114,13 @@ class ChangeLog:
                 installed[change.group] = max(installed[change.group], change.last_install)
                 done = installed[change.group] if change.kind == "join" else change.last_write
                 change.ready = max(change.began, done)
+                # A join that installed nothing itself may have been served together with a later change.
+                waiting = [join for join in unserved[change.group] if join.last_activity >= change.began]
+                for join in waiting:
+                    join.ready = max(join.ready, change.last_install)
+                if change.kind == "join" and change.last_install < change.began:
+                    waiting.append(change)
+                unserved[change.group] = waiting
 
 
 def _memberships(change: Change) -> set[Membership]:

@@ -1,4 +1,4 @@
-"""Words for a loss that nothing excuses: where the packet was last seen, and what may have stopped it."""
+"""Words for a loss or a stray that nothing excuses: where the packet was seen, and what may be the cause."""
 
 from collections.abc import Iterator, Mapping
 
@@ -41,6 +41,21 @@ class Diagnosis:
         ]
         return ". ".join(sentences)
 
+    def of_strays(self, account: HostAccount, copies: int, first: int) -> str:
+        host = account.reception.host
+        text = f"{host} is no member, and got {plural(copies, 'packet')}; the first was number {first + 1}"
+        leaves = [
+            each.change for each in account.windows if each.change.kind == "leave" and each.end <= first
+        ]
+        if not leaves:
+            return text
+        leave = leaves[-1]
+        closed = "deadline passed" if leave.latest_end == leave.deadline else "window closed"
+        text += f". It left at {leave.began:.3f} s, and the {closed} at {leave.latest_end:.3f} s"
+        if leave.dropped_messages:
+            text += f". Links dropped these of its messages: {', '.join(leave.dropped_messages)}"
+        return text
+
     def _fate(self, stream: Stream, host: str, number: int) -> str:
         hop = self._nearest_sighting(stream, host, number)
         if hop is None:
@@ -82,6 +97,8 @@ class Diagnosis:
                     yield f"The deadline for {what} passed after {allowed:g} s, with no delivery"
                 else:
                     yield f"After {what}, the network settled at {change.latest_end:.3f} s with no delivery"
+                if change.dropped_messages:
+                    yield f"Links dropped these of its messages: {', '.join(change.dropped_messages)}"
                 return
 
     def _expired_state(self, account: HostAccount, first: int) -> Iterator[str]:

@@ -25,7 +25,7 @@ class Members:
         self.of: dict[str, dict[str, None]] = {name: {} for name in groups}  # in the order of joining
         self._plane, self._observer, self._applications, self._sender = plane, observer, applications, sender
         self._engine = plane.engine
-        self._joins: list[tuple[JoinResult, Change]] = []
+        self._joins: list[tuple[JoinResult, Change, dict[Stream, int]]] = []
         self._leaves: list[tuple[LeaveResult, Change]] = []
 
     def add(self, group: Group, host: str, socket: bool, change: Change) -> None:
@@ -35,8 +35,9 @@ class Members:
         self.of[group.name][host] = None
         self._observer.after_leave.pop((self._engine.network.downlink(host), group.name), None)
         record = JoinResult(group=group.name, host=host, step=change.step, at_ms=milliseconds(change.began))
-        self._joins.append((record, change))
-        if streams := self._running(group):
+        streams = self._running(group)
+        self._joins.append((record, change, {stream: stream.sent for stream in streams}))
+        if streams:
             self._observer.on_first_packet[host, group.port] = partial(
                 self._on_first_packet, record, change, streams
             )
@@ -60,7 +61,12 @@ class Members:
 
     def joins(self) -> list[JoinResult]:
         """Call `ChangeLog.review` first."""
-        return [record.model_copy(update=_times(change)) for record, change in self._joins]
+        joins = []
+        for record, change, first_owed in self._joins:
+            joins.append(join := record.model_copy(update=_times(change)))
+            if any(_came_later(change.ready, join.host, *each) for each in first_owed.items()):
+                join.ready_ms = None
+        return joins
 
     def leaves(self) -> list[LeaveResult]:
         return [record.model_copy(update=_times(change)) for record, change in self._leaves]
@@ -79,6 +85,15 @@ class Members:
     def _on_late_packet(self, record: LeaveResult, change: Change, streams: list[Stream]) -> None:
         if self._any_live(streams):
             record.last_packet_ms = milliseconds(self._engine.now() - change.began)
+
+
+def _came_later(ready: float, host: str, stream: Stream, first_owed: int) -> bool:
+    """Whether a new member had still got nothing with the first packet sent after its join looked ready."""
+    number = max(first_owed, stream.sent_by(ready))
+    if not any(first_owed in packets and number in packets for packets in stream.memberships_of(host)):
+        return False
+    socket = stream.sockets.get(host)
+    return socket is None or not socket.mask(number + 1, first_owed).any()
 
 
 def _times(change: Change) -> dict[str, float]:

@@ -65,7 +65,7 @@ class Observer:
     def on_drop(self, hop: int, frame: bytes, cause: DropCause) -> None:
         packet = self._identify(frame)
         if not packet:
-            self._plane.books.expiries.note_drop(self._now(), hop, frame)
+            self._on_dropped_message(hop, frame)
             return
         stream, number = packet
         if number < stream.last_change:
@@ -138,6 +138,12 @@ class Observer:
             self._look_for_other_loop(hop, frame)
         else:
             self._loops.note_sent(ending(frame))
+
+    def _on_dropped_message(self, hop: int, frame: bytes) -> None:
+        self._plane.books.expiries.note_drop(self._now(), hop, frame)
+        message = self._scheme.describe(frame)
+        if message and not message.periodic and (cause := self._plane.books.causes.cause_of(frame)):
+            cause.dropped_messages[f"{message.type} on {self._network.hop_name(hop)}"] = None
 
     def _note_addressee(self, frame: bytes, stream: Stream, number: int) -> str | None:
         """The host whose own address a copy carries, if there is one."""

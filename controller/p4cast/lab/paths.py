@@ -67,6 +67,25 @@ class StreamPaths:
                 route_is_known = True
         return not route_is_known and self._could_lead_to(hop, host, number)
 
+    def vanished_on_the_way(self, host: str, number: int) -> bool:
+        """Whether a copy of a packet ended in a switch from which it could have gone on to a host.
+
+        While the tree changes, copies do end on branches that are being pruned, so that proves nothing.
+        """
+        stream, hops = self._stream, self._network.hops
+        for overlap in stream.overlaps:
+            if min([overlap.sent, *overlap.under_way.values()]) <= number < overlap.sent:
+                return False
+        if self._changing[number]:
+            return False
+        carried = [hop for hop, tally in stream.links.items() if tally.has(number)]
+        dropped = [drop.hop for drop, tally in stream.drops.items() if tally.has(number)]
+        went_on = {hops[hop].source for hop in (*carried, *dropped)}
+        went_on.update(hops[hop].source for link in stream.failed_links for hop in (link, reverse(link)))
+        return any(
+            hops[hop].target not in went_on and self._could_lead_to(hop, host, number) for hop in carried
+        )
+
     def could_serve(self, links: Iterable[int], host: str) -> bool:
         """Whether a path from the source to a host can cross one of these links without turning back."""
         source = self._stream.group.source.name

@@ -66,6 +66,15 @@ class Reception:
                 followed |= tally.mask(number, last + 1)
         return route if followed.all() else None
 
+    def was_lost_on(self, hop: int, number: int) -> bool:
+        """Whether the copy that this hop dropped was the host's.
+
+        A host that got nothing has no known route. Then a copy that simply vanished may be its own.
+        """
+        if not len(self._numbers_got) and self.paths.vanished_on_the_way(self.host, number):
+            return False
+        return self.is_served_by(hop, number)
+
     def is_served_by(self, hop: int, number: int) -> bool:
         """Whether a copy of a packet on this hop was on its way to the host."""
         if self.arrived[number]:

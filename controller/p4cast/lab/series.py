@@ -69,9 +69,12 @@ class Sampler:
             name: _increases(sample.totals[name] for sample in self._samples)
             for name in self._samples[0].totals
         }
+        totals, fullest = self._state()
+        kinds = sorted({kind for total in totals for kind in total})
         return Series(
             at_ms=[milliseconds(sample.at) for sample in self._samples],
-            state=self._state(),
+            state={kind: [total[kind] for total in totals] for kind in kinds},
+            fullest_switch=fullest,
             link_packets=self._by_link([sample.link_packets for sample in self._samples]),
             link_bytes=self._by_link([sample.link_bytes for sample in self._samples]),
             **counts,
@@ -115,17 +118,18 @@ class Sampler:
                 later.state.setdefault(switch, kinds)
         self._interval *= 2
 
-    def _state(self) -> dict[str, list[int]]:
+    def _state(self) -> tuple[list[Counter[str]], list[int]]:
+        """For each sample, the entries on all switches by kind, and the most on one switch."""
         latest: dict[str, Counter[str]] = {}
         total: Counter[str] = Counter()
-        totals = []
+        totals, fullest = [], []
         for sample in self._samples:
             for switch, kinds in sample.state.items():
                 total = total - latest.get(switch, Counter()) + kinds
                 latest[switch] = kinds
             totals.append(total)
-        every_kind = sorted({kind for total in totals for kind in total})
-        return {kind: [total[kind] for total in totals] for kind in every_kind}
+            fullest.append(max(map(Counter.total, latest.values()), default=0))
+        return totals, fullest
 
     def _by_link(self, totals: list[NDArray[np.int64]]) -> dict[str, list[int]]:
         increases = np.diff(totals, axis=0, prepend=0)

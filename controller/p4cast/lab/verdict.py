@@ -40,10 +40,11 @@ def judge(
         rate=stream.send.rate,
         step=stream.step,
     )
+    diagnosis = diagnosis or Diagnosis(network)
     for account in accounts_of(stream, network, due):
-        _judge_strays(result, account)
+        _judge_strays(result, account, diagnosis)
         _judge_duplicates(result, account)
-        _judge_losses(result, account, diagnosis or Diagnosis(network))
+        _judge_losses(result, account, diagnosis)
     if stream.corrupt:
         host, number = stream.first_corrupt
         result.problems.append(
@@ -72,16 +73,13 @@ def total_delivery(sends: Sequence[SendResult]) -> Delivery:
     )
 
 
-def _judge_strays(result: SendResult, account: HostAccount) -> None:
+def _judge_strays(result: SendResult, account: HostAccount, diagnosis: Diagnosis) -> None:
     reception = account.reception
     strays = reception.arrived & account.outside & ~account.in_window
     if strays.any():
         copies = count(strays) + _repeats_among(reception.repeats_on_link, strays).total()
         result.strays += copies
-        result.problems.append(
-            f"{reception.host} is no member, and got {plural(copies, 'packet')}; "
-            f"the first was number {np.argmax(strays) + 1}"
-        )
+        result.problems.append(diagnosis.of_strays(account, copies, first=int(np.argmax(strays))))
 
 
 def _judge_duplicates(result: SendResult, account: HostAccount) -> None:
@@ -117,6 +115,8 @@ def _judge_losses(result: SendResult, account: HostAccount, diagnosis: Diagnosis
         )
     outage = _longest_run(account.owed & ~got & ~account.changing)
     result.outage_ms[host] = round(outage * 1000 / reception.stream.send.rate, 3)
+    if account.is_unrepaired():
+        result.unrepaired.append(host)
     if delays := reception.stream.delays.get(host):
         result.delay_ms[host] = delays.summary()
     if account.unexplained.any():

@@ -49,7 +49,9 @@ METRICS = (
         "The cost of a receiver's path along the tree, divided by the least cost; the mean over receivers",
         2,
     ),
-    Metric("state", "Group state", "Entries on all switches, with each group at its largest"),
+    Metric(
+        "state", "Group state", "Entries on all switches: each group at its largest, or a timeline's peak"
+    ),
     Metric("fullest_switch", "Fullest switch", "The most of those entries on one switch"),
     Metric(
         "control_messages", "Control messages", "Links crossed by triggered messages; refreshes are left out"
@@ -131,6 +133,11 @@ def _traffic(result: Result) -> Figures:
 
 
 def _state(result: Result) -> Figures:
+    series = result.series
+    if series.fullest_switch and any("timeline" in step for step in result.scenario.get("steps", ())):
+        # Members come and go during a send, so the state at its end says little.
+        totals = map(sum, zip(*series.state.values(), strict=True))
+        return {"state": max(totals, default=0), "fullest_switch": max(series.fullest_switch)}
     largest: dict[str, Counter[str]] = {}  # for each group, the entries by switch when it had the most
     for send in result.sends:
         held = Counter({switch: sum(kinds.values()) for switch, kinds in send.state.items()})

@@ -125,7 +125,7 @@ def _delay_sentence(result: Result) -> str:
 def _problems(result: Result) -> Iterator[Text]:
     for problem in _first_lines(result, result.problems()):
         yield Text(plain(problem), "red")
-    if result.overload and not result.ok:
+    if result.overload and not result.ok and not result.error:  # a loop overloads any machine
         yield Text(
             f"This machine could not keep up, and dropped frames itself: {_counts(result.overload)}. "
             "That may be the cause, rather than the scheme: lower the rate.",

@@ -4,6 +4,7 @@ from p4cast.files.words import plural
 from p4cast.render.text import duration
 from p4cast.report.losses import total_losses
 from p4cast.result.model import Expiry, Result
+from p4cast.scenario.describe import listing
 
 
 def verdict_sentence(result: Result) -> str:
@@ -22,6 +23,14 @@ def verdict_sentence(result: Result) -> str:
         parts.append(f"nothing was judged: {losses.sentence()}")
     else:
         parts.append(losses.sentence())
+    if unrepaired := list(dict.fromkeys(host for send in result.sends for host in send.unrepaired)):
+        parts.append(f"delivery to {listing(unrepaired)} had not come back when the stream ended")
+    faults = {
+        "duplicate": sum(send.duplicates for send in result.sends),
+        "stray": sum(send.strays for send in result.sends),
+        "corrupt packet": sum(send.corrupt for send in result.sends),
+    }
+    parts += [plural(count, fault) for fault, count in faults.items() if count]
     return "; ".join(parts)
 
 

@@ -67,6 +67,7 @@ class Series(BaseModel):
 
     at_ms: list[float] = []
     state: dict[str, list[int]] = {}  # on all switches, by kind
+    fullest_switch: list[int] = []  # the most entries on one switch
     link_packets: dict[str, list[int]] = {}  # data, by link
     link_bytes: dict[str, list[int]] = {}
     control_messages: list[int] = []
@@ -107,6 +108,7 @@ class SendResult(BaseModel):
     failed_links: list[tuple[str, str]] = []  # those that were down at any time during the send
     state: dict[str, dict[str, int]]
     outage_ms: dict[str, float]
+    unrepaired: list[str] = []  # the members whose delivery had not come back when the stream ended
     delay_ms: dict[str, Delay] = {}
     problems: list[str] = []  # why `ok` is false
     source: str = ""
@@ -157,9 +159,7 @@ class JoinResult(BaseModel):
     settled_ms: float = 0
     first_packet_ms: float | None = None  # known only when the group was streaming
     at_ms: float | None = None
-    ready_ms: float | None = (
-        None  # until the last entry that it needed was in place, whatever the stream's rate
-    )
+    ready_ms: float | None = None  # until its last entry was in place; None if packets show that it was not
 
 
 class LeaveResult(BaseModel):
