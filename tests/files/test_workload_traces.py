@@ -115,11 +115,40 @@ def test_a_trace_follows_from_the_scenario_s_steps_and_needs_no_column_for_its_o
             '2: time: "01/02/2026 10:00:00" is not a date and time',
         ),
         (with_times("0", "2026-03-01 10:00:00", "3"), "3: time: this is a date, but line 2 has a number"),
+        (
+            with_times("23:59:59", "00:00:01", "00:00:02"),
+            '3: time: "00:00:01" may be on the day after "23:59:59" of line 2; give every row its date',
+        ),
+        (with_times("14:00:00", "11:00:00 PM", "3:00:00"), '4: time: "3:00:00" may be on the day after'),
+        (with_times("0:00:05", "23:59:00", "0:00:09"), '2: time: "0:00:05" may be on the day after'),
+        (with_times("0:00:01", "0:00:02", "23:59:59"), '2: time: "0:00:01" may be on the day after'),
+        (with_times("46082.58691", "46082.58693", "46083"), '2: time: "46082.58691" may be a spreadsheet'),
+        (with_times("46082,5", "46082,6", "46083", separator=";"), '2: time: "46082,5" may be a spreadsheet'),
         (with_times("1772400000100", "2", "3"), '2: time: "1772400000100" is too large; name its unit'),
     ],
 )
 def test_a_bad_trace_is_refused_with_its_line_and_the_cause(load, table, message):
     assert refusal(load, table).startswith(f"t.csv:{message}")
+
+
+@pytest.mark.parametrize(
+    ("table", "last"),
+    [
+        (with_times("0:00:00", "0:00:01", "23:59:59"), 86399),
+        (with_times("13:00:00", "0:30:00", "12:00:00"), 46800),
+        (with_times("0:10:00", "23:00:00", "12:00:00"), 82800),
+        (with_times("25:00:00", "0:00:01", "0:00:02"), 90000),
+        (with_times("86399", "1", "2"), 86399),
+        (with_times("0", "46082.58691", "46082.6"), 46082.6),
+        (with_times("40000.5", "41000", "42000"), 42000),
+        (with_times("46082", "46083", "46084"), 46084),
+        (with_times("46082.5s", "46083s", "46084s"), 46084),
+        (with_times("46082.5", "46083", "46084", heading="time (s)"), 46084),
+        (with_times("46082.5", "46083", "46084", heading="Seconds"), 46084),
+    ],
+)
+def test_long_and_unsorted_traces_are_not_taken_for_ambiguous_ones(table, last):
+    assert read_trace(Text("t.csv", table), 10)[-1].at == last
 
 
 def test_no_row_is_dropped_for_being_after_the_duration(load):

@@ -11,7 +11,12 @@ from p4cast.files.spec import name, unknown
 from p4cast.files.table import Row, Table
 from p4cast.files.text import Text, quoted
 from p4cast.scenario.timeline import TOO_MANY_EVENTS
-from p4cast.scenario.workloads.trace_times import Time, read_time
+from p4cast.scenario.workloads.trace_times import (
+    Time,
+    first_after_midnight,
+    look_like_date_serials,
+    read_time,
+)
 
 # The headings of each column. Where a table has several of them, the earliest in this list counts.
 _HEADINGS = {
@@ -56,6 +61,7 @@ def read_trace(text: Text, room: int) -> list[Change]:
         raise text.error(None, "the trace has a heading but no rows")
     with_point = table.number_reader([layout.columns["time"]], below=layout.heading)
     times = [_time(row, layout, table, with_point) for row in rows]
+    _refuse_ambiguous_times(times, rows, layout, text)
     start = _start(times, rows, text)
     changes = [
         _change(float(time.seconds - start), row, layout, text) for time, row in zip(times, rows, strict=True)
@@ -117,6 +123,8 @@ def _layout_without_heading(table: Table) -> _Layout:
 def _time_unit(heading: Row, column: int, text: Text) -> str:
     cell = heading.cells[column]
     after_name = _words(cell)[1:]
+    if _words(cell) == ["seconds"]:
+        return "s"
     if not after_name or after_name == ["stamp"] or ":" in cell or after_name == ["utc"]:
         return ""
     unit = " ".join(after_name)
@@ -146,6 +154,26 @@ def _time(row: Row, layout: _Layout, table: Table, with_point: Callable[[str], s
         message = f"time: the point in {quoted(cell)} may mark decimals or thousands"
         raise table.text.error(row.line, f"{message}; {advice or 'write a comma for decimals'}")
     return time
+
+
+def _refuse_ambiguous_times(times: list[Time], rows: list[Row], layout: _Layout, text: Text) -> None:
+    """Some columns can be read in two ways, although each of their cells is a valid time."""
+    cells = [row.cell(layout.columns["time"]) for row in rows]
+    if (early := first_after_midnight(times)) is not None:
+        late = times.index(max(times))
+        raise text.error(
+            rows[early].line,
+            f"time: {quoted(cells[early])} may be on the day after {quoted(cells[late])} of line "
+            f"{rows[late].line}; give every row its date, as in 2026-03-01 23:59:59, "
+            "or write the seconds from the start",
+        )
+    has_unit = layout.time_unit or not all(cell[-1].isdigit() for cell in cells)
+    if not has_unit and look_like_date_serials(times):
+        raise text.error(
+            rows[0].line,
+            f"time: {quoted(cells[0])} may be a spreadsheet's number for a date, which counts days; "
+            'format the column as yyyy-mm-dd hh:mm:ss.000, or head it "time (s)" if it holds seconds',
+        )
 
 
 def _start(times: list[Time], rows: list[Row], text: Text) -> Decimal:

@@ -4,12 +4,16 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from p4cast.files import units
 from p4cast.files.text import quoted
 
 _HOUR = 3600
+_DAY = 24 * _HOUR
+_MOST_OF_A_DAY = 18 * _HOUR
+_FIRST_SERIAL, _LAST_SERIAL = 36526, 54789  # a spreadsheet's numbers for the first days of 2000 and 2050
 _FIRST_UNIX_TIME = 10**9  # seconds; the year 2001
 _LAST_UNIX_TIME = 10**10  # seconds; a larger number must have a smaller unit
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d)([.,]\d{1,12})? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -46,6 +50,32 @@ def read_time(cell: str, unit: str, with_point: Callable[[str], str]) -> Time:
     if seconds >= _LAST_UNIX_TIME:
         raise ValueError(f'{quoted(cell)} is too large; name its unit in the heading, as in "time (ms)"')
     return Time(Decimal(repr(seconds)), "a number")
+
+
+def first_after_midnight(times: list[Time]) -> int | None:
+    """If these seem to be times of day that pass midnight, the index of the earliest one after it."""
+    seconds = [time.seconds for time in times]
+    if any(time.form != "h:mm:ss" for time in times) or max(seconds) >= _DAY:
+        return None
+    longest_pause = max((later - earlier for earlier, later in pairwise(sorted(seconds))), default=0)
+    steps_back = [above - below for above, below in pairwise(seconds) if below < above]
+    if not steps_back:
+        # Sorting puts the rows after midnight first. A trace that starts at 0:00:00 is just a long one.
+        passes_midnight = seconds[0] > 0 and longest_pause >= _DAY - _HOUR
+    elif len(steps_back) == 1 and seconds[-1] <= seconds[0]:
+        passes_midnight = steps_back[0] >= _MOST_OF_A_DAY  # a log in order, whose clock starts again
+    else:
+        passes_midnight = longest_pause >= _MOST_OF_A_DAY  # unsorted rows, all close to midnight
+    return seconds.index(min(seconds)) if passes_midnight else None
+
+
+def look_like_date_serials(times: list[Time]) -> bool:
+    """Whether these may be dates as a spreadsheet keeps them: days since 1900, with a fraction."""
+    numbers = [time.seconds for time in times]
+    if any(time.form != "a number" for time in times) or not any(number % 1 for number in numbers):
+        return False
+    first, last = min(numbers), max(numbers)
+    return first >= _FIRST_SERIAL and last < _LAST_SERIAL and last - first <= 366
 
 
 def _clock_time(clock: re.Match[str]) -> Decimal:
