@@ -220,3 +220,18 @@ def test_an_operation_that_rides_on_the_packet_is_shown_with_its_copy_to_the_con
     assert "AL {2001:db8:3::2 (h3)}" in text
     assert "its controller" in text
     assert "Joining or leaving, so they may or may not get it: h3." in text
+
+
+def test_a_host_that_is_a_member_for_other_packets_is_told_which():
+    events = [
+        {"at": 0, "send": {"packets": 10, "rate": 10}},
+        {"at": 0.25, "join": {"hosts": ["h3"]}},
+        {"at": 0.55, "leave": {"hosts": ["h3"]}},
+    ]
+    case = scenario("pim-ssm", "linear:3", [{"timeline": events}])
+    hint = "h3 is not a member for this packet, but is from packet 4 to 6. Try --packet 5."
+    before = follow(case)
+    assert hint in drawn(before, "h3")
+    assert "h2 is not a member." in drawn(before, "h2")
+    assert hint in drawn(follow(case, packet=10), "h3")
+    assert follow(case, packet=5).received == {"h3": 1}

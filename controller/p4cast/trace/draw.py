@@ -151,6 +151,18 @@ class Drawing:
         verb = "forwards" if len(targets) == 1 else "copies"
         return Text(f"{hop.target} {verb} it to {listing(targets, 16)}{counted}")
 
+    def _not_a_member(self, host: str) -> str:
+        """Point to the host's next membership in this send, or else to its last."""
+        memberships = self.trace.memberships.get(host)
+        if not memberships:
+            return f"{host} is not a member."
+        packets = next((each for each in memberships if each.start > self.trace.packet), memberships[-1])
+        middle = packets[len(packets) // 2]  # the first packets may be sent before the join has taken effect
+        return (
+            f"{host} is not a member for this packet, but is from packet {packets[0]:,} to {packets[-1]:,}. "
+            f"Try --packet {middle}."
+        )
+
     def _ending(self) -> Iterator[Text]:
         trace = self.trace
         crossed = sum(copy.arrived is not None and copy.hop.source_port != CPU_PORT for copy in trace.copies)
@@ -160,7 +172,7 @@ class Drawing:
         else:
             yield Text(f"It never left {trace.source}.")
         if self.to and self.to not in trace.standings:
-            yield Text(f"{self.to} is not a member.")
+            yield Text(self._not_a_member(self.to))
         for standing, words in _EXCUSES.items():
             hosts = [h for h, its in trace.standings.items() if its == standing and self.to in (None, h)]
             if hosts:

@@ -81,6 +81,7 @@ def follow_in(lab: Lab, step: int, packet: int) -> Trace:
         down=recorder.down,
         addresses=_addresses(lab, legend),
         errors=errors,
+        memberships=_memberships(stream),
     )
 
 
@@ -96,6 +97,13 @@ def _received(stream: Stream, number: int) -> dict[str, int]:
         host: 1 + (tally.repeats[number] if tally.repeats else 0)
         for host, tally in stream.sockets.items()
         if tally.has(number)
+    }
+
+
+def _memberships(stream: Stream) -> dict[str, list[range]]:
+    return {
+        host: [range(each.start + 1, each.stop + 1) for each in stream.memberships_of(host) if each]
+        for host in stream.standings
     }
 
 

@@ -45,6 +45,8 @@ class Trace:
     down: set[frozenset[str]]  # the links that had failed when the packet was sent
     addresses: dict[int, str]  # from the number in a table entry to the usual text
     errors: list[str]  # why the trace may be incomplete
+    # By host, the send's packets from each of its joins to its leave, counted from 1.
+    memberships: dict[str, list[range]] = field(default_factory=dict)
 
     def faults(self, only: str | None = None) -> dict[str, str]:
         """The hosts that did not get what their membership promised."""
