@@ -2,8 +2,10 @@
 
 import json
 
+import networkx as nx
 import pytest
 
+import p4cast
 from p4cast.scenario.load import load_scenario, scenario_from_data, scenario_to_data
 from p4cast.topology.load import load_topology, topology_to_data, topology_to_yaml
 from p4cast.topology.model import UNSHAPED, Shaping
@@ -131,3 +133,17 @@ def test_a_map_without_lengths_or_coordinates_is_refused(topology, cause, write)
     message = refusal(load_scenario, write(f"topology: {topology}\ndelays: distance", "run.yaml"))
     assert message.startswith("run.yaml:2: delays: distance: ")
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("value", "queue"), [(5, 5), (5.0, 5), ("64 packets", 64), ("unlimited", None), ("RED", 1000), (0, 1000)]
+)
+def test_a_graph_s_queue_is_read_or_noted_in_every_format(value, queue, write):
+    graph = nx.Graph([("a", "b", {"queue": value})])
+    writers = nx.generate_graphml, nx.generate_gml, nx.generate_edgelist
+    texts = ["\n".join(writer(graph)) for writer in writers]
+    texts += [json.dumps(nx.node_link_data(graph, edges="edges")), f"source,target,queue\na,b,{value}\n"]
+    topologies = [load_topology(write(text)) for text in texts]
+    for topology in (*topologies, p4cast.load({"topology": graph}).topology):
+        assert topology.links[0].queue == queue
+        assert any("ignored the queue" in note for note in topology.notes) == (queue == 1000)

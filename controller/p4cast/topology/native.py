@@ -32,7 +32,8 @@ _WITH_UNIT = WithJsonSchema({"type": "string"})
 _Position = Annotated[tuple[Number, Number], BeforeValidator(two)]
 
 
-def _queue(value: object) -> int | None:
+def queue_size(value: object) -> int | None:
+    """A number of packets, or None for `unlimited`."""
     if isinstance(value, str) and value.strip().lower() == "unlimited":
         return None
     if not re.match(r"[-+]?\d", str(value)):
@@ -52,7 +53,7 @@ class ShapingSpec(Spec):
     """The chance that a frame is lost, in each direction: 0.01 or 1%."""
     bandwidth: Annotated[float, Field(ge=1), BeforeValidator(units.bandwidth), _WITH_UNIT] | None = None
     """With its unit: 10Mbps."""
-    queue: Annotated[int | None, BeforeValidator(_queue), QUANTITY] = DEFAULT_QUEUE
+    queue: Annotated[int | None, BeforeValidator(queue_size), QUANTITY] = DEFAULT_QUEUE
     """How many data packets may wait for a link that has a bandwidth, or unlimited."""
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from p4cast.files import units
 from p4cast.topology.builder import Builder
 from p4cast.topology.distance import kilometres
+from p4cast.topology.model import DEFAULT_QUEUE
+from p4cast.topology.native import queue_size
 
 COSTS = ("cost", "weight", "metric")
 DELAYS = ("delay", "latency")
@@ -13,7 +15,9 @@ BANDWIDTHS = ("bandwidth", "bw", "capacity")
 LENGTHS = ("length", "distance", "dist")
 _GEOGRAPHIC_AXES = (("longitude", "latitude"), ("lon", "lat"))
 _AXES = (*_GEOGRAPHIC_AXES, ("x", "y"))
-KNOWN = frozenset(("label", "name", "loss", "linkspeedraw")).union(COSTS, DELAYS, BANDWIDTHS, LENGTHS, *_AXES)
+KNOWN = frozenset(("label", "name", "loss", "queue", "linkspeedraw")).union(
+    COSTS, DELAYS, BANDWIDTHS, LENGTHS, *_AXES
+)
 
 
 def _lowered(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,8 +57,19 @@ def add_edge(builder: Builder, a: str, b: str, attributes: Mapping[str, Any]) ->
         with_unit(DELAYS, units.delay),
         units.chance(values["loss"]) if "loss" in values else 0,
         units.number(zoo_speed) if zoo_speed else with_unit(BANDWIDTHS, units.bandwidth),
+        queue=_queue(builder, values),
         length=_length(builder, values),
     )
+
+
+def _queue(builder: Builder, values: Mapping[str, Any]) -> int | None:
+    """Other tools name a queueing discipline here, so a value that is no size is not an error."""
+    if "queue" in values:
+        try:
+            return queue_size(values["queue"])
+        except ValueError:
+            builder.count("ignored the queue of {}, as it is not 1 or more packets, or unlimited")
+    return DEFAULT_QUEUE
 
 
 def _length(builder: Builder, values: Mapping[str, Any]) -> float | None:

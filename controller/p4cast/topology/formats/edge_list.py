@@ -15,7 +15,7 @@ from p4cast.topology.formats.source import Source
 
 _FROM = re.compile(r"(source|src|from)[ _]?(node|id)?(_?id)?|(node|switch|router)[ _]?[1a]")
 _TO = re.compile(r"(target|dst|dest|destination|to)[ _]?(node|id)?(_?id)?|(node|switch|router)[ _]?[2b]")
-_ATTRIBUTES = (*COSTS, *DELAYS, *BANDWIDTHS, *LENGTHS, "loss")
+_ATTRIBUTES = (*COSTS, *DELAYS, *BANDWIDTHS, *LENGTHS, "loss", "queue")
 _NAME_AND_UNIT = re.compile(r"([a-z]+)(?:[ _(\[]+([^\s()\[\]]+)[)\]]?)?")  # delay, delay_ms or delay (ms)
 _NETWORKX_ATTRIBUTE = re.compile(r"""['"](\w+)['"]: ['"]?([^,'"}]*)""")
 _COMMENTS = "#%"  # KONECT's comments start with %
