@@ -197,3 +197,10 @@ options:
     message = refusal(load, text, topology="linear:1")
     assert message.startswith('ring.yaml:5: options: sem: legacy: no switch "no"')
     assert load(text, topology="linear:1", scheme="bier").scheme == "bier"
+
+
+@pytest.mark.parametrize("step", ["timeline", "join", "send", "wait", "fail", "exec"])
+def test_a_step_at_the_top_level_is_sent_under_steps(step, write):
+    path = write(f"topology: linear:3\n{step}:\n- at: 1\n", "top.yaml")
+    message = f'top.yaml:2: "{step}" is a step; put it in the list under "steps", as "- {step}: ..."'
+    assert refusal(load_scenario, path) == message

@@ -14,7 +14,7 @@ from p4cast.files.text import kind_of, quoted, read_text
 from p4cast.scenario.model import Deadlines, GroupSpec, Scenario, Step
 from p4cast.scenario.options import check_scheme, read_options
 from p4cast.scenario.save import scenario_to_data, step_to_data
-from p4cast.scenario.spec import GroupEntry, ScenarioSpec
+from p4cast.scenario.spec import GroupEntry, ScenarioSpec, StepEntry
 from p4cast.scenario.steps import StepReader
 from p4cast.scenario.timeline import refuse_too_many_events
 from p4cast.scenario.workloads.expand import expand_workload
@@ -66,6 +66,14 @@ def parse_step(data: Mapping[str, Any], scenario: Scenario, done: Iterable[Step]
     return reader.read(data, Place("step"))
 
 
+def _refuse_steps_at_top_level(data: object, place: Place) -> None:
+    if isinstance(data, Mapping):
+        for key in data:
+            if key in StepEntry.model_fields:
+                advice = f'put it in the list under "steps", as "- {key}: ..."'
+                raise place.at(key).error(f"{quoted(key)} is a step; {advice}")
+
+
 def _scenario(
     data: object,
     origin: Place | None,
@@ -84,6 +92,7 @@ def _scenario(
         data, place = data["scenario"], place.at("scenario")
     elif "switches" in data and "topology" not in data and "groups" not in data:
         raise place.error('this is a topology, not a scenario; name it under "topology" or with --topology')
+    _refuse_steps_at_top_level(data, place)
     spec = validate(ScenarioSpec, data, place)
     check_scheme(scheme or spec.scheme, None if scheme else place.at("scheme"))
     if seed is not None and not 0 <= seed < 2**64:
