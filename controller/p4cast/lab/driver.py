@@ -1,12 +1,13 @@
 """Carries out one agent's effects in order, and keeps its timers."""
 
 from collections import Counter, deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 from p4cast.engines.base import Engine, Handle
+from p4cast.errors import RunError
 from p4cast.lab.activity import Activity
 from p4cast.lab.changes import Change
 from p4cast.lab.expiries import ExpiryLog
@@ -52,6 +53,10 @@ class _Write(NamedTuple):
     updates: list[Update]
 
 
+def _kind_of(value: object) -> str:
+    return "None" if value is None else f"a value of type {type(value).__name__}"
+
+
 class Driver:
     def __init__(self, name: str, engine: Engine, scheme: Scheme[Any], books: Books) -> None:
         self._name, self._engine, self._scheme, self._books = name, engine, scheme, books
@@ -65,7 +70,7 @@ class Driver:
 
     def do(self, effects: Effects, cause: Change | None = None, received: bytes | None = None) -> None:
         """`cause` is the change that led to these effects, and `received` the frame that they answer."""
-        for effect in effects:
+        for effect in self.iterate(effects):
             # A timer is called off at once, but set only when the writes before it have landed.
             if isinstance(effect, Timer | Cancel):
                 self._forget(effect.key)
@@ -80,6 +85,16 @@ class Driver:
             else:
                 self._queue.append((effect, cause, received))
         self._drain()
+
+    def iterate(self, effects: Effects) -> Iterator[Effect]:
+        """Begin to read what a handler returned, which an outside scheme may have got wrong."""
+        try:
+            return iter(effects)  # this runs none of a generator's code, so it hides no error of the agent's
+        except TypeError:
+            raise RunError(
+                f"{self._name}: a handler or a timer of its agent returned {_kind_of(effects)}, and not an "
+                "iterable of effects; yield each effect, or return a list of them, or () for none"
+            ) from None
 
     def cause_of_cancelled_timer(self, effects: list[Effect]) -> Change | None:
         """The change that set a running timer which these effects cancel, if there is one."""
@@ -111,6 +126,14 @@ class Driver:
                 self._books.counters.setdefault(self._name, Counter())[item.name] += 1
             elif isinstance(item, Note):
                 self._books.notes[f"{self._name}: {item.text}"] = None
+            elif not isinstance(item, Cancel):  # `do` has carried out a Cancel already
+                self._note_ignored(item)
+
+    def _note_ignored(self, item: object) -> None:
+        text = f"{self._name}: its agent gave {_kind_of(item)}, which is not an effect and was ignored"
+        if isinstance(item, Iterator | list):
+            text += '; use "yield from" for several effects'
+        self._books.notes[text] = None
 
     def _send(self, send: Send, cause: Change | None, received: bytes | None) -> None:
         frame = send.frame

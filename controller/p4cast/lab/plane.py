@@ -99,7 +99,8 @@ class ControlPlane:
     def do_for_data(self, host: str, effects: Effects, latest: Change | None) -> None:
         """Carry out what a source does with a packet. A message that has waited for the packet belongs to the
         change for which it waited, and any other to the group's latest change."""
-        driver, effects = self._drivers[host], list(effects)
+        driver = self._drivers[host]
+        effects = list(driver.iterate(effects))
         driver.do(effects, driver.cause_of_cancelled_timer(effects) or latest)
 
     def answer_packet_in(self, switch: str, port: int, frame: bytes) -> Effects:
