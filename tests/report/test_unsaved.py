@@ -53,6 +53,15 @@ def test_run_gives_its_verdict_and_writes_the_other_files(blocked, command, tmp_
     assert absent(tmp_path / "out", RUN_FILES) == [blocked]
 
 
+def test_a_file_in_the_place_of_a_folder_is_named_once(cli, tmp_path):
+    (tmp_path / "s.yaml").write_text(json.dumps(SCENARIO))
+    (tmp_path / "tables").touch()
+    status, _, err = cli("run", tmp_path / "s.yaml", "--engine", "virtual", "--out", tmp_path)
+    assert status == 2
+    assert err == f"Not saved: {tmp_path / 'tables'}: it is not a folder, so no file can be written in it\n"
+    assert absent(tmp_path, RUN_FILES) == ["tables/delivery.csv", "tables/links.csv"]
+
+
 def test_a_failed_verdict_stays_status_1(command, monkeypatch):
     monkeypatch.setattr(UnicastHost, "on_join", lambda *_: ())
     status, out, err = command("result.json", "run")

@@ -1,5 +1,6 @@
 """The folder that `--out` names. A file that cannot be written does not stop the others."""
 
+import os
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ File = tuple[str, str | bytes]
 class OutputFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.errors: list[str] = []  # a message for each file that could not be written
+        self.errors: list[str] = []  # why files could not be written
         self._written: set[Path] = set()
 
     def write(self, files: Iterable[File], subfolder: str = "") -> None:
@@ -26,7 +27,9 @@ class OutputFolder:
         try:
             writer(self.path / name)
         except InputError as error:
-            self.errors.append(str(error))
+            message = _file_in_the_way(self.path / name) or str(error)
+            if message not in self.errors:
+                self.errors.append(message)
         else:
             self._written.add(self.path / name)
 
@@ -37,6 +40,14 @@ class OutputFolder:
     def raise_errors(self) -> None:
         if self.errors:
             raise InputError("\n".join(self.errors))
+
+
+def _file_in_the_way(path: Path) -> str | None:
+    """A message, if something else stands where one of this path's folders should be."""
+    for folder in path.parents:
+        if os.path.exists(folder) and not os.path.isdir(folder):
+            return f"{folder}: it is not a folder, so no file can be written in it"
+    return None
 
 
 def write_files(path: Path, files: Iterable[File]) -> None:
