@@ -44,8 +44,8 @@ def test_two_links_that_would_share_a_key_are_both_counted_and_drawn(tmp_path):
 @pytest.mark.parametrize(
     ("switches", "path"),
     [
-        (("a", "b>c", "a>b", "c"), "h1 > a > b>c > a>b > c > h2"),
-        (("a>b", "c", "a"), "h1 > a>b > c > a > h2"),
+        (("a", "b>c", "a>b", "c"), 'h1 > a > "b>c" > "a>b" > c > h2'),
+        (("a>b", "c", "a"), 'h1 > "a>b" > c > a > h2'),
         (("a > b", "c"), 'h1 > "a > b" > c > h2'),
     ],
 )
@@ -60,4 +60,4 @@ def test_a_result_with_one_key_for_two_links_is_still_drawn(tmp_path):
     traffic = result.sends[0].links["h1>a"]
     result.sends[0].links = dict.fromkeys(["h1>a", "a>b>c", "b>c>a>b", "c>h2"], traffic)
     write_report(result, tmp_path)
-    assert "a&gt;b &gt; c: 10 copies" in (tmp_path / "figures/tree-step-2.svg").read_text()
+    assert "&#34;a&gt;b&#34; &gt; c: 10 copies" in (tmp_path / "figures/tree-step-2.svg").read_text()

@@ -75,6 +75,15 @@ def test_a_released_result_has_the_same_tables_and_invents_nothing(frames):
     assert old["links_over_time"].empty
 
 
+def test_a_host_that_was_owed_nothing_has_whole_zeros(timeline_result):
+    result = timeline_result.model_copy(deep=True)
+    result.sends[0].received["late"] = 1
+    delivery = pandas.DataFrame(result.tables()["delivery"]).set_index("host").loc[:, "owed":]
+    assert set(map(str, delivery.dtypes)) == {"int64"}
+    assert set(delivery.loc["late"]) == {0}
+    assert set(Result.load(RELEASED).tables()["delivery"]["owed"]) == {None}
+
+
 def test_a_link_that_fails_twice_has_two_rows_and_the_last_has_no_end():
     ab, bc = ("a", "b"), ("b", "c")
     changes = [("fail", [ab]), ("fail", [ab, bc]), ("restore", [bc]), ("fail", [ab, bc]), ("join", [])]

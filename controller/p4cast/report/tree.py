@@ -11,8 +11,8 @@ from p4cast.topology.model import Topology
 
 
 def path_text(nodes: Iterable[str]) -> str:
-    """Such as "s1 > s2 > h2". A name that could be read as two is put in quotes."""
-    return " > ".join(f'"{node}"' if ">" in node.split() else node for node in nodes)
+    """Such as "s1 > s2 > h2". A name that holds ">" is put in quotes."""
+    return " > ".join(f'"{node}"' if ">" in node else node for node in nodes)
 
 
 class ObservedTree:

@@ -27,7 +27,7 @@ _CAUSES = get_args(Cause)
 def tables(result: Result) -> dict[str, Table]:
     sends, ends = with_failed_links(result), link_ends(topology_of(result))
     return {
-        "delivery": _delivery(sends),
+        "delivery": _delivery(sends, has_accounts=result.delivery is not None),
         "links": _links(sends, ends),
         "state": _state(sends),
         "messages": _fields(result.crossings, tuple(Crossing.model_fields)),
@@ -60,11 +60,13 @@ def _fields(records: Sequence[object], names: Sequence[str]) -> Table:
     return {name: [getattr(record, name) for record in records] for name in names}
 
 
-def _delivery(sends: Sequence[SendResult]) -> Table:
+def _delivery(sends: Sequence[SendResult], *, has_accounts: bool) -> Table:
     header = (
         *("step", "group", "host", "sent", "received", "missing", "cut_off", "outage_ms"),
         *("owed", "delivered", *(f"lost_{cause}" for cause in _CAUSES)),
     )
+
+    no_account = 0 if has_accounts else None  # a host without an account was owed nothing
 
     def rows(send: SendResult) -> _Rows:
         for host in dict.fromkeys((*send.received, *send.account)):
@@ -72,7 +74,7 @@ def _delivery(sends: Sequence[SendResult]) -> Table:
             row += [send.missing.get(host, 0), send.cut_off.get(host, 0), send.outage_ms.get(host, 0)]
             if account := send.account.get(host):
                 row += [account.owed, account.delivered, *(account.lost.get(cause, 0) for cause in _CAUSES)]
-            yield row + [None] * (len(header) - len(row))
+            yield row + [no_account] * (len(header) - len(row))
 
     return _table(header, (row for send in sends for row in rows(send)))
 
