@@ -214,8 +214,9 @@ def test_the_dissector_command_prints_a_file_inside_the_package(cli):
 
 def test_an_operation_that_rides_on_the_packet_is_shown_with_its_copy_to_the_controller():
     send = {"send": {"group": "g", "packets": 3, "rate": 100, "background": True}}
-    steps = [STEPS[0], send, {"wait": 0.005}, {"leave": {"group": "g", "hosts": ["h3"]}}]
-    text = drawn(follow(scenario("source-multicast", steps=steps), packet=2))
+    # After two packets the sender knows that the stream is fast enough to ride on.
+    steps = [STEPS[0], send, {"wait": 0.015}, {"leave": {"group": "g", "hosts": ["h3"]}}]
+    text = drawn(follow(scenario("source-multicast", steps=steps), packet=3))
     assert "MS.Header deletion" in text
     assert "AL {2001:db8:3::2 (h3)}" in text
     assert "its controller" in text
