@@ -30,7 +30,10 @@ SABOTAGES_PER_TRIAL = 2
 FAULTS = {
     "missing": (("drop", "wrong checksum"), r"{host} missed 1 of .*; the first, number {packet}, .*"),
     "repeated": (("repeat",), r"{host} got 1 duplicate; the first was of number {packet}"),
-    "stray": (("misdeliver",), r"{host} is no member, and got 1 packet; the first was number {packet}"),
+    "stray": (
+        ("misdeliver",),
+        r"{host} is no member, and got 1 packet; the first was number {packet}(\. It left at .*)?",
+    ),
     "changed": (
         ("valid checksum",),
         r".* with a changed payload .*; the first was number {packet}, at {host}",

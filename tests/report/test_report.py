@@ -40,7 +40,7 @@ def test_a_tree_s_svg_has_each_link_s_copies_and_each_switch_s_role_and_state(fo
         title.text for title in ElementTree.parse(folder / "figures/tree-step-2.svg").iter(f"{SVG}title")
     }
     assert {
-        f"{FORMULA} > {ARROW}: 7 copies",
+        f'{FORMULA} > "{ARROW}": 7 copies',
         f"{SCRIPT}: BFIR, 1 bier_flow",
         f"{FORMULA}: branch, BFER, 1 bier_flow",
         "@h got 7 of 7",

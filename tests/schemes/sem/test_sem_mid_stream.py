@@ -72,5 +72,6 @@ def test_a_leaf_that_comes_back_while_the_tree_without_it_is_built_has_no_gap():
     steps = [{"join": {"hosts": ["B", "D"]}}, {"timeline": events}]
     result = run(scenario("sem", figure_2("10ms"), steps, {"g": {"source": "S"}}), "virtual")
     assert problems(result) == []
-    assert result.sends[0].account["B"].lost["joining"] < 5  # only while its own router writes the entry
+    # It loses only packets that were under way when it left, and none that was sent after it came back.
+    assert set(result.sends[0].account["B"].lost) == {"leaving"}
     assert result.state == {"g": {router: {"mft": 1} for router in ("R1", "R3", "R4", "R8")}}
