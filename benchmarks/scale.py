@@ -55,10 +55,11 @@ def _play(lab: Lab) -> float:
     return float(sum(sum(process.cpu_times()[:4]) for process in psutil.process_iter()))
 
 
-def ternary_tree(switches: int) -> Topology:
+def ternary_tree(switches: int, hosts_per_switch: int = 1) -> Topology:
     names = tuple(f"s{number}" for number in range(switches))
     links = tuple(Link(names[(number - 1) // 3], names[number]) for number in range(1, switches))
-    return Topology(names, links, {f"h{name[1:]}": name for name in names})
+    hosts = {f"h{number}": names[number % switches] for number in range(switches * hosts_per_switch)}
+    return Topology(names, links, hosts)
 
 
 def kdl() -> str | None:
