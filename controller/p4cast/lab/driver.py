@@ -1,10 +1,10 @@
-"""Carries out one agent's effects in order, and keeps its timers."""
+"""Carries out one agent's effects, and keeps its timers. `ordering.py` says which effect waits for which."""
 
-from collections import Counter, deque
-from collections.abc import Hashable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from p4cast.engines.base import Engine, Handle
 from p4cast.errors import RunError
@@ -13,6 +13,7 @@ from p4cast.lab.changes import Change
 from p4cast.lab.expiries import ExpiryLog
 from p4cast.lab.loops import LoopWatch
 from p4cast.lab.messages import MessageCauses, ending
+from p4cast.lab.ordering import Ordering, Scope
 from p4cast.runtime.entities import Update
 from p4cast.runtime.reconcile import Reconciler
 from p4cast.schemes.base import Scheme
@@ -22,14 +23,17 @@ from p4cast.schemes.effects import (
     Count,
     Effect,
     Effects,
+    Independent,
     Install,
     Note,
     Send,
     SendDatagram,
     Timer,
+    flattened,
 )
 
 _NO_MAC = bytes(6)
+_ROUTES = object()  # in place of an `Install` key, for the writes of the underlay
 
 
 @dataclass
@@ -48,11 +52,6 @@ class Books:
     written: set[str] = field(default_factory=set)  # the switches whose tables changed since it was cleared
 
 
-class _Write(NamedTuple):
-    switch: str
-    updates: list[Update]
-
-
 def _kind_of(value: object) -> str:
     return "None" if value is None else f"a value of type {type(value).__name__}"
 
@@ -62,29 +61,14 @@ class Driver:
         self._name, self._engine, self._scheme, self._books = name, engine, scheme, books
         self._activity = books.activity
         self._host = engine.network.hosts.get(name)
-        self._queue: deque[tuple[Effect | _Write, Change | None, bytes | None]] = deque()
-        self._writing = False
+        self._ordering = Ordering(on_idle=partial(self._activity.writing.discard, name))
         self._wanted: dict[Hashable, Timer] = {}
         self._armed: dict[Hashable, Handle] = {}
         self._timer_causes: dict[Hashable, Change | None] = {}  # of the armed timers
 
     def do(self, effects: Effects, cause: Change | None = None, received: bytes | None = None) -> None:
         """`cause` is the change that led to these effects, and `received` the frame that they answer."""
-        for effect in self.iterate(effects):
-            # A timer is called off at once, but set only when the writes before it have landed.
-            if isinstance(effect, Timer | Cancel):
-                self._forget(effect.key)
-            if isinstance(effect, Timer):
-                self._wanted[effect.key] = effect
-                if effect.kind == "pending":
-                    self._activity.pending.add((self._name, effect.key))
-            if isinstance(effect, Install):
-                switch = effect.switch or self._name
-                for batch in self._books.reconcilers[switch].want(effect.key, effect.entities):
-                    self._queue.append((_Write(switch, batch), cause, received))
-            else:
-                self._queue.append((effect, cause, received))
-        self._drain()
+        self._take(self.iterate(effects), (), cause, received)
 
     def iterate(self, effects: Effects) -> Iterator[Effect]:
         """Begin to read what a handler returned, which an outside scheme may have got wrong."""
@@ -98,36 +82,51 @@ class Driver:
 
     def cause_of_cancelled_timer(self, effects: list[Effect]) -> Change | None:
         """The change that set a running timer which these effects cancel, if there is one."""
-        for effect in effects:
+        for effect in flattened(effects):
             if isinstance(effect, Cancel) and (cause := self._timer_causes.get(effect.key)):
                 return cause
         return None
 
     def write(self, switch: str, updates: list[Update], cause: Change | None) -> None:
-        self._queue.append((_Write(switch, updates), cause, None))
-        self._drain()
+        self._write((), switch, _ROUTES, updates, cause)
 
-    def _drain(self) -> None:
-        while self._queue and not self._writing:
-            item, cause, received = self._queue.popleft()
-            if isinstance(item, SendDatagram):
-                self._engine.send_datagram(
-                    self._name, item.source_port, item.address, item.port, item.payload
-                )
-            elif isinstance(item, Send):
-                self._send(item, cause, received)
-            elif isinstance(item, _Write):
-                self._begin_write(item, cause)
-            elif isinstance(item, Timer):
-                self._arm(item, cause, received)
-            elif isinstance(item, Changed):
-                self._activity.note_write(cause, installs=True)
-            elif isinstance(item, Count):
-                self._books.counters.setdefault(self._name, Counter())[item.name] += 1
-            elif isinstance(item, Note):
-                self._books.notes[f"{self._name}: {item.text}"] = None
-            elif not isinstance(item, Cancel):  # `do` has carried out a Cancel already
-                self._note_ignored(item)
+    def _take(self, effects: Effects, scope: Scope, cause: Change | None, received: bytes | None) -> None:
+        ordering = self._ordering
+        for effect in effects:
+            # A timer is called off at once, but set only when the writes before it have landed.
+            if isinstance(effect, Timer):
+                self._forget(effect.key)
+                self._wanted[effect.key] = effect
+                if effect.kind == "pending":
+                    self._activity.pending.add((self._name, effect.key))
+            if isinstance(effect, Cancel):
+                self._forget(effect.key)
+            elif isinstance(effect, Install):
+                self._install(effect, scope, cause)
+            elif isinstance(effect, Independent):
+                self._take(effect.effects, (*scope, effect.key), cause, received)
+            elif ordering.unfinished and ordering.must_wait(scope):
+                ordering.add(scope, partial(self._carry_out, effect, cause, received))
+            else:
+                self._carry_out(effect, cause, received)
+
+    def _carry_out(self, effect: Effect, cause: Change | None, received: bytes | None) -> None:
+        if isinstance(effect, SendDatagram):
+            self._engine.send_datagram(
+                self._name, effect.source_port, effect.address, effect.port, effect.payload
+            )
+        elif isinstance(effect, Send):
+            self._send(effect, cause, received)
+        elif isinstance(effect, Timer):
+            self._arm(effect, cause, received)
+        elif isinstance(effect, Changed):
+            self._activity.note_write(cause, installs=True)
+        elif isinstance(effect, Count):
+            self._books.counters.setdefault(self._name, Counter())[effect.name] += 1
+        elif isinstance(effect, Note):
+            self._books.notes[f"{self._name}: {effect.text}"] = None
+        else:
+            self._note_ignored(effect)
 
     def _note_ignored(self, item: object) -> None:
         text = f"{self._name}: its agent gave {_kind_of(item)}, which is not an effect and was ignored"
@@ -153,20 +152,28 @@ class Driver:
         self._books.packet_outs += 1
         self._engine.packet_out(send.switch or self._name, send.port, frame)
 
-    def _begin_write(self, write: _Write, cause: Change | None) -> None:
-        def landed() -> None:
-            self._writing = False
-            self._activity.writing.discard(self._name)
-            self._activity.note_write(
-                cause, installs=any(update.kind != "delete" for update in write.updates)
-            )
-            self._books.written.add(write.switch)
-            self._drain()
+    def _install(self, install: Install, scope: Scope, cause: Change | None) -> None:
+        switch = install.switch or self._name
+        batches = self._books.reconcilers[switch].want(install.key, install.entities)
+        for batch in batches:
+            self._write(scope, switch, install.key, batch, cause)
+        if not batches and self._ordering.unfinished:
+            self._ordering.await_install(scope, switch, install.key)
 
-        self._writing = True
+    def _write(
+        self, scope: Scope, switch: str, key: Hashable, updates: list[Update], cause: Change | None
+    ) -> None:
+        def begin(on_landed: Callable[[], None]) -> None:
+            self._books.writes += len(updates)
+            self._engine.write(switch, updates, partial(landed, on_landed))
+
+        def landed(on_landed: Callable[[], None]) -> None:
+            self._activity.note_write(cause, installs=any(update.kind != "delete" for update in updates))
+            self._books.written.add(switch)
+            on_landed()
+
         self._activity.writing.add(self._name)
-        self._books.writes += len(write.updates)
-        self._engine.write(write.switch, write.updates, landed)
+        self._ordering.add_write(scope, switch, key, updates, begin)
 
     def _arm(self, timer: Timer, cause: Change | None, received: bytes | None) -> None:
         if self._wanted.get(timer.key) is timer:

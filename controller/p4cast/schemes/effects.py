@@ -2,9 +2,10 @@
 
 An agent's effects are carried out in order, and whatever follows an `Install` waits until the switch has
 the entries. So to acknowledge a message only when its entries are in place, yield `Install` and then `Send`.
+An agent that serves many groups uses `Independent`, so that one group does not wait for another's writes.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -92,5 +93,33 @@ class Changed:
     for example. The network has not settled before this moment."""
 
 
-Effect = Changed | Install | Send | SendDatagram | Timer | Cancel | Count | Note
+@dataclass(frozen=True, slots=True, init=False)
+class Independent:
+    """Effects that need not wait for those of an `Independent` with another key, such as another group's.
+
+    They stay in order among themselves, with those under the same key from any handler, and with all effects
+    outside any `Independent`. One may hold others, and the same then applies inside it. A timer that is set
+    in one does not fire in it: its function must use `Independent` too.
+
+    `effects` is read at once, so a generator runs just as it would with `yield from`.
+    """
+
+    key: Hashable
+    effects: tuple["Effect", ...]
+
+    def __init__(self, key: Hashable, effects: "Effects") -> None:
+        object.__setattr__(self, "key", key)
+        object.__setattr__(self, "effects", tuple(effects))
+
+
+Effect = Changed | Install | Send | SendDatagram | Timer | Cancel | Count | Note | Independent
 Effects = Iterable[Effect]
+
+
+def flattened(effects: Effects) -> Iterator[Effect]:
+    """The effects in order, with each `Independent` replaced by those that it holds."""
+    for effect in effects:
+        if isinstance(effect, Independent):
+            yield from flattened(effect.effects)
+        else:
+            yield effect

@@ -33,7 +33,7 @@ from p4cast.schemes.agent import (
     Underlay,
 )
 from p4cast.schemes.base import Scheme
-from p4cast.schemes.effects import Cancel, Count, Effect, Effects, Install, Note, Send, Timer
+from p4cast.schemes.effects import Cancel, Count, Effect, Effects, Install, Note, Send, Timer, flattened
 from p4cast.schemes.registry import scheme_class
 from p4cast.topology.load import load_topology
 from p4cast.topology.model import Topology
@@ -59,7 +59,8 @@ class Sent(NamedTuple):
 
 
 class Output(NamedTuple):
-    """What the agent returned for one event, or from its timers during one `advance`."""
+    """What the agent returned for one event, or from its timers during one `advance`. In place of
+    an `Independent` it has the effects inside."""
 
     effects: list[Effect]
     sent: list[Sent]
@@ -184,7 +185,7 @@ class AgentHarness:
 
     def do(self, effects: Effects) -> Output:
         """Carry out what a handler returned. Use it for an event that has no method here."""
-        done = list(effects)
+        done = list(flattened(effects))
         for effect in done:
             if isinstance(effect, Install):
                 self._installed[effect.switch or self.node].want(effect.key, effect.entities)

@@ -132,7 +132,8 @@ def test_telling_the_source_before_the_rules_are_in_costs_the_others_packets(mon
     on_packet = Controller.on_packet
 
     def sends_first(*arguments):
-        return sorted(on_packet(*arguments), key=lambda effect: not isinstance(effect, effects.Send))
+        in_order = effects.flattened(on_packet(*arguments))
+        return sorted(in_order, key=lambda effect: not isinstance(effect, effects.Send))
 
     monkeypatch.setattr(Controller, "on_packet", sends_first)
     assert leave_in_mid_stream("h2").sends[0].missing

@@ -2,6 +2,8 @@
 
 A host reaches the controller at the address of any switch that is not a legacy router. That switch is the
 host's *contact*.
+
+Each group's effects are `Independent`, so a PLAN waits only for the rules of its own group.
 """
 
 from functools import partial
@@ -10,7 +12,7 @@ from typing import NamedTuple
 
 from p4cast.schemes.agent import CentralAgent, CentralContext, Channel
 from p4cast.schemes.common.repeat import repeat
-from p4cast.schemes.effects import Cancel, Effects, Timer
+from p4cast.schemes.effects import Cancel, Effects, Independent, Timer
 from p4cast.schemes.sdum import wire
 from p4cast.schemes.sdum.auth import Verifier
 from p4cast.schemes.sdum.controlled_group import ControlledGroup
@@ -54,21 +56,22 @@ class Controller(CentralAgent[SdumOptions]):
 
     def _on_links_changed(self, now: float) -> Effects:
         for group in self.groups.values():
-            yield from group.on_links_changed()
+            yield Independent(group.channel, group.on_links_changed())
 
     def on_routes(self, now: float) -> Effects:
         yield from self._send_contacts()
         for group in self.groups.values():
-            yield from group.on_routes()
+            yield Independent(group.channel, group.on_routes())
 
     def on_packet(self, now: float, switch: str, port: int, frame: bytes) -> Effects:
         request = wire.read(frame, self.options.protocol)
         if switch in self._legacy or not request:
             return
+        channel = request.message.channel
         if request.message.kind == Kind.MARKER:
-            yield from self._drains.on_marker(request, switch)
+            yield Independent(channel, self._drains.on_marker(request, switch))
         elif request.sender in self._switches.hosts:
-            yield from self._on_request(request, switch)
+            yield Independent(channel, self._on_request(request, switch))
 
     def _on_request(self, request: Received, switch: str) -> Effects:
         kind, from_source = request.message.kind, request.message.channel.source == request.sender
@@ -107,7 +110,7 @@ class Controller(CentralAgent[SdumOptions]):
 
     def _on_silence(self, group: ControlledGroup, now: float) -> Effects:
         self._drains.silent_sources.add(group.channel)
-        return group.end()
+        yield Independent(group.channel, group.end())
 
     def _on_close(self, request: Received, switch: str) -> Effects:
         if group := self.groups.get(request.message.channel):

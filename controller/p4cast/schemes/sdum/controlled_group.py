@@ -13,7 +13,7 @@ from functools import partial
 
 from p4cast.schemes.agent import Channel, Underlay
 from p4cast.schemes.common.parts import Parts
-from p4cast.schemes.effects import Effects
+from p4cast.schemes.effects import Effects, Independent
 from p4cast.schemes.sdum.algorithm import ForkTree
 from p4cast.schemes.sdum.drain import Drains
 from p4cast.schemes.sdum.options import GENERATIONS
@@ -158,11 +158,13 @@ class ControlledGroup:
     def _drain(self, generation: int) -> Effects:
         self._replaced_by.pop(generation, None)
         key = "drain", self.channel, generation
-        return self._drains.start(
-            key, self.channel, self._trees[generation], partial(self._delete, generation)
-        )
+        on_drained = partial(self._on_drained, generation)
+        return self._drains.start(key, self.channel, self._trees[generation], on_drained)
 
-    def _delete(self, generation: int, now: float) -> Effects:
+    def _on_drained(self, generation: int, now: float) -> Effects:
+        yield Independent(self.channel, self._delete(generation))
+
+    def _delete(self, generation: int) -> Effects:
         if generation == self._generation:
             self._trees[generation] = self._empty_tree()
         else:

@@ -8,7 +8,7 @@ from p4cast.runtime.checksum import checksum_delta
 from p4cast.runtime.entities import Entity, Entry, Replication, entry, replication
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.ids import Ids
-from p4cast.schemes.effects import Cancel, Effects, Install, Timer
+from p4cast.schemes.effects import Cancel, Effects, Independent, Install, Timer
 from p4cast.schemes.sdum.algorithm import ForkTree
 from p4cast.schemes.sdum.options import SdumOptions
 from p4cast.schemes.sdum.wire import Endpoint
@@ -73,7 +73,11 @@ class GroupRules:
         return self._switches.load[switch] + more <= self._switches.options.capacity_of(switch)
 
     def install(self, trees: Mapping[int, GroupTree]) -> Effects:
-        """Make the switches hold these trees and no others. Each tree's key is its source port."""
+        """Make the switches hold these trees and no others. Each tree's key is its source port.
+
+        The switches are written side by side. No order among them matters, because the source does not use
+        a new generation until all have it, and a change within a generation moves no receiver.
+        """
         # By switch and stream: the port of each copy id. Copy 0 is the original, which goes on unchanged.
         forks: dict[str, dict[_Stream, dict[int, int]]] = {}
         rules: dict[str, set[Endpoint]] = {}
@@ -92,7 +96,9 @@ class GroupRules:
                 for stream, ports in forks.get(switch, {}).items()
             }
             if groups != self._groups.get(switch, {}) or switch in self._unused:
-                yield from self._change(switch, groups, rules.get(switch, set()), trees.keys())
+                yield Independent(
+                    switch, self._change(switch, groups, rules.get(switch, set()), trees.keys())
+                )
 
     def _change(
         self, switch: str, groups: dict[_Stream, Replication], rules: set[Endpoint], source_ports: Set[int]
@@ -127,7 +133,7 @@ class GroupRules:
     def _delete_unused(self, switch: str, now: float) -> Effects:
         for stream in self._unused.pop(switch):
             self._switches.group_ids[switch].release((self._channel, stream))
-        yield self._write(switch)
+        yield Independent(self._channel, [Independent(switch, [self._write(switch)])])
 
     def _write(self, switch: str) -> Install:
         entities: list[Entity] = [*self._unused.get(switch, {}).values()]
