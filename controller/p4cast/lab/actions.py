@@ -48,9 +48,8 @@ class Actions:
         self._observer.streams.append(stream)
         stream.failed_links.update(self.failures.down)
         stream.expiries = self._plane.books.expiries.expiries
-        for change in self._changes.open_at(self._engine.now()):
-            if change.kind == "links" or change.group == group.name:
-                stream.meet(change)
+        for change in self._changes.open_at(self._engine.now(), group.name):
+            stream.meet(change)
         self._mark(stream, self._members.of[group.name])
         self._sender.begin(stream)
         return stream

@@ -6,6 +6,7 @@ from math import inf
 from typing import Literal
 
 Membership = tuple[str, str]  # a group and a host
+_NO_GROUP = ""
 
 
 @dataclass(eq=False)
@@ -20,7 +21,7 @@ class Change:
     last_effect: float = inf  # the same, without the timers that ran out on switches and did nothing
 
     # A join or a leave
-    group: str = ""
+    group: str = _NO_GROUP
     hosts: tuple[str, ...] = ()
 
     # A failure or a repair
@@ -64,43 +65,64 @@ class ChangeLog:
     def __init__(self) -> None:
         self.all: list[Change] = []
         self.links_have_changed = False
-        self._unsettled: list[Change] = []
+        self._places: dict[Change, int] = {}  # in `all`
+        self._unsettled: dict[str, list[Change]] = {}  # by group, and those of links under _NO_GROUP
         self._unheard_leaves: set[Membership] = set()
 
     def add(self, change: Change) -> None:
         """Note a change that begins now. A leave and a failure that overlap are told of each other."""
-        others = self.open_at(change.began)
-        self.all.append(change)
-        self._unsettled.append(change)
         if change.kind == "join":
             self._unheard_leaves -= _memberships(change)
         elif change.kind == "leave":
-            for other in others:
-                if other.kind == "links":
-                    other.unheard_leaves |= _memberships(change)
-                    self._unheard_leaves |= _memberships(change)
+            for other in self.open_link_changes(change.began):
+                other.unheard_leaves |= _memberships(change)
+                self._unheard_leaves |= _memberships(change)
         else:
             self.links_have_changed = True
-            for other in others:
+            for other in self.open_at(change.began):
                 if other.kind == "leave":
                     self._unheard_leaves |= _memberships(other)
             change.unheard_leaves = set(self._unheard_leaves)
+        self._places[change] = len(self.all)
+        self.all.append(change)
+        self._unsettled.setdefault(change.group, []).append(change)
 
     def note_unheard_leave(self, group: str, host: str) -> None:
         """A host has left while it was cut off, so the stream may come back to it after the repair."""
         self._unheard_leaves.add((group, host))
 
-    def open_at(self, now: float) -> list[Change]:
-        """The changes that have neither settled nor passed their deadline."""
-        self._unsettled = [change for change in self._unsettled if change.latest_end > now]
-        return list(self._unsettled)
+    def open_at(self, now: float, group: str | None = None) -> list[Change]:
+        """The changes that have neither settled nor passed their deadline, oldest first: all of them, or
+        those of one group and of links."""
+        groups = list(self._unsettled) if group is None else [group, _NO_GROUP]
+        changes = [change for each in groups for change in self._open_in(each, now)]
+        return sorted(changes, key=self._places.__getitem__)
+
+    def open_link_changes(self, now: float) -> list[Change]:
+        return self._open_in(_NO_GROUP, now)
+
+    def members_are_changing(self, now: float) -> bool:
+        """Whether a join or a leave is open."""
+        while True:
+            group = next((each for each in reversed(self._unsettled) if each != _NO_GROUP), None)
+            if group is None:
+                return False
+            if self._open_in(group, now):
+                return True
+
+    def _open_in(self, group: str, now: float) -> list[Change]:
+        """It forgets the changes that are no longer open, and a group that has none left."""
+        changes = [change for change in self._unsettled.pop(group, ()) if change.latest_end > now]
+        if changes:
+            self._unsettled[group] = changes
+        return changes
 
     def settle(self, last_activity: float, last_effect: float, links_too: bool) -> None:
         """The network has settled. A failure or a repair needs a longer proof than a join or a leave."""
-        for change in self._unsettled:
-            if links_too or change.kind != "links":
-                change.settled, change.last_effect = last_activity, last_effect
-        self._unsettled = [change for change in self._unsettled if change.settled is None]
+        for group in list(self._unsettled):
+            if links_too or group != _NO_GROUP:
+                for change in self._unsettled.pop(group):
+                    change.settled, change.last_effect = last_activity, last_effect
 
     def review(self) -> None:
         """Work out when each change had taken effect. A join may have to wait for what an earlier change in

@@ -65,11 +65,11 @@ class Lab:
         self.engine.listen(observer, observer.on_drop)
 
         self.applications = applications = Applications(plane, observer, scheme, groups)
-        self._readback = Readback(self.engine, scheme)
+        self._readback = Readback(self.engine, scheme, groups.values())
         self._sender = sender = Sender(plane, self._readback, self._tell_progress)
         self._members = Members(groups, plane, observer, applications, sender)
         self._settler = Settler(plane, observer, changes, scheme, scenario.reconvergence)
-        self._sampler = Sampler(scenario, scheme, groups, plane, observer)
+        self._sampler = Sampler(scenario, plane, observer, self._readback)
         actions = Actions(
             scheme, groups, scenario.reconvergence, plane, observer, changes, sender, self._members
         )

@@ -185,7 +185,7 @@ class Observer:
         allowed = _HONEST_COPIES + len(stream.standings) // _MEMBERS_PER_COPY
         if times % allowed:
             return
-        if any(change.kind == "links" for change in self._changes.open_at(self._now())):
+        if self._changes.open_link_changes(self._now()):
             allowed *= ROUNDS_WITHIN_TTL
         self._end_if_loop(frame, times, allowed, f'packet {number + 1} of "{stream.group.name}"')
 

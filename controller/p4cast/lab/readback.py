@@ -1,11 +1,13 @@
 """Reading the switches' entries and counters back."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, MutableMapping
 from functools import partial
 from typing import Any
 
 from p4cast.engines.base import Engine
 from p4cast.errors import RunError
+from p4cast.lab.state import SwitchState
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
@@ -15,26 +17,43 @@ _PATIENCE = 120  # seconds
 
 
 class Readback:
-    def __init__(self, engine: Engine, scheme: Scheme[Any]) -> None:
+    def __init__(self, engine: Engine, scheme: Scheme[Any], groups: Iterable[Group]) -> None:
         self._engine, self._scheme = engine, scheme
         self._unanswered = 0
+        groups_by_key: dict[Hashable, list[Group]] = {}
+        for group in groups:
+            groups_by_key.setdefault(scheme.group_key(group), []).append(group)
+        self._switches = {switch: SwitchState(scheme, groups_by_key) for switch in engine.network.routers}
 
     def ask_for_state(self, into: Iterable[tuple[Group, State]]) -> None:
         """Ask every switch for its entries, and fill in each group's state as they answer."""
         wanted = list(into)
 
-        def take(switch: str, entries: list[Entry]) -> None:
-            self._unanswered -= 1
-            if not entries:
-                return
+        def take(switch: str, held: SwitchState) -> None:
             for group, state in wanted:
-                if kinds := {kind: n for kind, n in self._scheme.state(group, entries).items() if n}:
-                    state[switch] = dict(sorted(kinds.items()))
+                if kinds := held.of(group):
+                    state[switch] = kinds
+
+        self._ask(self._switches, take)
+
+    def ask_for_totals(self, switches: Iterable[str], into: MutableMapping[str, Counter[str]]) -> None:
+        """Ask these switches for their entries, and fill in the sum over all groups as they answer."""
+
+        def take(switch: str, held: SwitchState) -> None:
+            into[switch] = held.total()
+
+        self._ask(switches, take)
+
+    def _ask(self, switches: Iterable[str], take: Callable[[str, SwitchState], None]) -> None:
+        def on_answer(switch: str, entries: list[Entry]) -> None:
+            self._unanswered -= 1
+            self._switches[switch].update(entries)
+            take(switch, self._switches[switch])
 
         if self._scheme.state_tables:
-            for switch in self._engine.network.routers:
+            for switch in switches:
                 self._unanswered += 1
-                self._engine.read(switch, self._scheme.state_tables, partial(take, switch))
+                self._engine.read(switch, self._scheme.state_tables, partial(on_answer, switch))
 
     def state(self, groups: Iterable[Group]) -> dict[str, State]:
         """The entries of each group that has any."""

@@ -1,22 +1,19 @@
 """The run over time: state, link load and control traffic, sampled at a few hundred moments at most."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections import ChainMap, Counter
+from collections.abc import Iterable, MutableMapping
 from itertools import pairwise
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from p4cast.lab.observer import Observer
 from p4cast.lab.plane import ControlPlane
+from p4cast.lab.readback import Readback
 from p4cast.result.model import Series, milliseconds
-from p4cast.runtime.entities import Entry
 from p4cast.scenario.model import Scenario, SendStep, Step, Timeline, Wait
-from p4cast.schemes.agent import Group
-from p4cast.schemes.base import Scheme
 
 _MOST_SAMPLES = 200  # then every other sample goes, and the interval doubles
 _INTERVALS = [digit * 10.0**power for power in range(-2, 7) for digit in (1, 2, 5)]  # seconds
@@ -29,19 +26,14 @@ class _Sample(NamedTuple):
     link_packets: NDArray[np.int64]
     link_bytes: NDArray[np.int64]
     totals: dict[str, int]  # by the field of Series
-    state: dict[str, Counter[str]]  # by kind, for the switches that were written since the sample before
+    state: MutableMapping[str, Counter[str]]  # by kind, for the switches written since the sample before
 
 
 class Sampler:
     def __init__(
-        self,
-        scenario: Scenario,
-        scheme: Scheme[Any],
-        groups: Mapping[str, Group],
-        plane: ControlPlane,
-        observer: Observer,
+        self, scenario: Scenario, plane: ControlPlane, observer: Observer, readback: Readback
     ) -> None:
-        self._scheme, self._groups, self._observer = scheme, groups, observer
+        self._observer, self._readback = observer, readback
         self._engine, self._written = plane.engine, plane.books.written
         planned = sum(map(_duration, scenario.steps))
         self._interval = next(
@@ -51,7 +43,6 @@ class Sampler:
         rates = [step.rate for step in scenario.all_steps() if isinstance(step, SendStep)]
         self._interval = max(self._interval, 1 / max(rates, default=inf))
         self._samples: list[_Sample] = []
-        self._unanswered = 0
 
     def start(self) -> None:
         self._engine.call_at(self._interval, self._on_timer)
@@ -60,7 +51,7 @@ class Sampler:
         """Take a last sample, which may end a shorter interval."""
         if not self._samples or self._samples[-1].at < self._engine.now():
             self._sample()
-        self._engine.run_until(lambda: not self._unanswered, inf)
+        self._readback.wait()
 
     def series(self) -> Series:
         if not self._samples:
@@ -99,23 +90,15 @@ class Sampler:
             self._engine.now(), np.array(observer.data_packets), np.array(observer.data_bytes), totals, {}
         )
         self._samples.append(sample)
-        if self._scheme.state_tables:
-            for switch in sorted(self._written):
-                self._unanswered += 1
-                kinds = sample.state[switch] = Counter()
-                self._engine.read(switch, self._scheme.state_tables, partial(self._count_state, kinds))
+        self._readback.ask_for_totals(sorted(self._written), sample.state)
         self._written.clear()
 
-    def _count_state(self, kinds: Counter[str], entries: list[Entry]) -> None:
-        self._unanswered -= 1
-        if entries:
-            kinds.update(self._scheme.total_state(self._groups.values(), entries))
-
     def _halve(self) -> None:
-        dropped, self._samples = self._samples[::2], self._samples[1::2]
-        for earlier, later in zip(dropped, self._samples, strict=False):
-            for switch, kinds in earlier.state.items():
-                later.state.setdefault(switch, kinds)
+        # A ChainMap also takes in the answers that are still to come.
+        pairs = zip(self._samples[::2], self._samples[1::2], strict=True)
+        self._samples = [
+            later._replace(state=ChainMap(later.state, earlier.state)) for earlier, later in pairs
+        ]
         self._interval *= 2
 
     def _state(self) -> tuple[list[Counter[str]], list[int]]:

@@ -163,9 +163,11 @@ class StepRunner:
 
     def _pass_time(self, until: float) -> None:
         """Whenever the network settles meanwhile, the changes that were open are closed."""
-        while self._engine.now() < until and (changes := self._changes.open_at(self._engine.now())):
-            only_links = all(change.kind == "links" for change in changes)
-            if not self._settler.wait_until(until, after_loss=only_links):
+        while (now := self._engine.now()) < until:
+            members_are_changing = self._changes.members_are_changing(now)
+            if not members_are_changing and not self._changes.open_link_changes(now):
+                break
+            if not self._settler.wait_until(until, after_loss=not members_are_changing):
                 break
         self._engine.sleep_until(until)
 

@@ -1,8 +1,7 @@
 """A scheme: a P4 program, the agents that control it, and how to read its messages and table entries."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, NamedTuple
 
@@ -95,12 +94,16 @@ class Scheme(ABC, Generic[OptionsT]):
         """How many of the entries read back from one switch are this group's, by kind."""
         return {}
 
-    def total_state(self, groups: Iterable[Group], entries: Sequence[Entry]) -> Mapping[str, int]:
-        """The sum of `state` over all groups. A run asks for it often: override it with a quicker way."""
-        total: Counter[str] = Counter()
-        for group in groups:
-            total.update(self.state(group, entries))
-        return total
+    def group_key(self, group: Group) -> Hashable:
+        """What marks a group's entries, such as its address. Override it together with `entry_key`."""
+        return None
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        """The `group_key` of the group that an entry belongs to, or None if it may be any group's.
+
+        `state` is then shown only the entries that may be its group's, so many groups cost a run less time.
+        """
+        return None
 
     def max_payload(self, group: Group) -> int:
         """The largest payload that fits the sender's MTU, and a receiver's."""

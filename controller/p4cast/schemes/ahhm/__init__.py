@@ -1,6 +1,6 @@
 """Adaptive Hierarchical Hybrid Multicast (doi 10.3390/electronics10233002)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -55,6 +55,12 @@ class Ahhm(Scheme[AhhmOptions]):
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
         return in_words(frame, legend, self.options)
+
+    def group_key(self, group: Group) -> Hashable:
+        return int.from_bytes(wire.mgeid_of(group.channel))
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return entry.key("mgeid")
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tables.count(wire.mgeid_of(group.channel), entries)

@@ -1,6 +1,6 @@
 """Bit Index Explicit Replication (RFC 8279), in the non-MPLS encapsulation of RFC 8296."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -11,7 +11,7 @@ from p4cast.schemes.bier.options import BierOptions
 from p4cast.schemes.bier.router import BierRouter
 from p4cast.schemes.bier.wire import unwrapped
 from p4cast.schemes.common import membership, roster
-from p4cast.schemes.common.channels import count_entries
+from p4cast.schemes.common.channels import channel_numbers, channel_numbers_in, count_entries
 from p4cast.schemes.common.headers import Legend
 from p4cast.schemes.timing import MemberPath, TimerProblem, subscription_problem
 
@@ -34,6 +34,12 @@ class Bier(Scheme[BierOptions]):
 
     def describe(self, frame: bytes) -> Message | None:
         return super().describe(unwrapped(frame))
+
+    def group_key(self, group: Group) -> Hashable:
+        return channel_numbers(group.channel)
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return channel_numbers_in(entry)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return {"bier_flow": count_entries(group.channel, entries)}

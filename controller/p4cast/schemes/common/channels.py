@@ -11,6 +11,19 @@ def channel_key(channel: Channel) -> dict[str, int]:
     return {"source": int(channel.source), "group": int(channel.group)}
 
 
+def channel_numbers(channel: Channel) -> tuple[int, int]:
+    """A `Scheme.group_key` for tables with such a key."""
+    return int(channel.source), int(channel.group)
+
+
+def channel_numbers_in(entry: Entry) -> tuple[int, int] | None:
+    """The `Scheme.entry_key` that goes with `channel_numbers`."""
+    source, group = entry.key("source"), entry.key("group")
+    if isinstance(source, int) and isinstance(group, int):
+        return source, group
+    return None
+
+
 def count_entries(channel: Channel, entries: Iterable[Entry]) -> int:
     """How many entries have this channel, and nothing more, as their key."""
     match = tuple(sorted(channel_key(channel).items()))

@@ -1,12 +1,13 @@
 """Greedy Compact Multicast Routing (doi 10.3390/app11188645): trees without unicast routes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
+from p4cast.schemes.common.channels import channel_numbers, channel_numbers_in
 from p4cast.schemes.common.tib import tib_state
 from p4cast.schemes.gcmr import wire
 from p4cast.schemes.gcmr.algorithm import find_branch
@@ -34,6 +35,12 @@ class Gcmr(Scheme[GcmrOptions]):
 
     def message_type(self, frame: bytes) -> str | None:
         return wire.message_type(frame, self.options.protocol)
+
+    def group_key(self, group: Group) -> Hashable:
+        return channel_numbers(group.channel)
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return channel_numbers_in(entry)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tib_state(group.channel, entries)

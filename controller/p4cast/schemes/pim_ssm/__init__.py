@@ -1,12 +1,13 @@
 """The baseline with state on every router of the tree: PIM-SSM (RFC 7761 §4.8, RFC 4607)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import membership
+from p4cast.schemes.common.channels import channel_numbers, channel_numbers_in
 from p4cast.schemes.common.tib import tib_state
 from p4cast.schemes.options import Options
 from p4cast.schemes.pim_ssm import wire
@@ -23,6 +24,12 @@ class PimSsm(Scheme[Options]):
 
     def message_type(self, frame: bytes) -> str | None:
         return wire.message_type(frame) or membership.message_type(frame)
+
+    def group_key(self, group: Group) -> Hashable:
+        return channel_numbers(group.channel)
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return channel_numbers_in(entry)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         return tib_state(group.channel, entries)

@@ -1,7 +1,7 @@
 """SDUM: Sun, Huang, Zhang and Han, "Software Defined Unicast/Multicast Jointed Routing for Real-Time Data
 Distribution". Section numbers in this package are the paper's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -36,6 +36,12 @@ class Sdum(Scheme[SdumOptions]):
 
     def message_type(self, frame: bytes) -> str | None:
         return wire.message_type(frame, self.options.protocol)
+
+    def group_key(self, group: Group) -> Hashable:
+        return group.port
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return dict(entry.params).get("port")
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         port = ("port", group.port)

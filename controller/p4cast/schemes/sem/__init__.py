@@ -2,13 +2,14 @@
 doi:10.1109/ICTEL.2003.1191279. The protocol is its §III."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
 from p4cast.schemes.agent import Group
 from p4cast.schemes.base import Scheme
 from p4cast.schemes.common import membership
+from p4cast.schemes.common.channels import channel_numbers, channel_numbers_in
 from p4cast.schemes.common.headers import Legend
 from p4cast.schemes.sem import wire
 from p4cast.schemes.sem.describe import in_words
@@ -32,6 +33,12 @@ class Sem(Scheme[SemOptions]):
 
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
         return in_words(frame, legend, self.options.protocol)
+
+    def group_key(self, group: Group) -> Hashable:
+        return channel_numbers(group.channel)
+
+    def entry_key(self, entry: Entry) -> Hashable:
+        return channel_numbers_in(entry)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
         source, address = ("source", int(group.channel.source)), ("group", int(group.channel.group))

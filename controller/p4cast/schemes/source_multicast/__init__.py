@@ -1,8 +1,7 @@
 """Source-multicast (Wu, Liu, Huang; doi 10.1016/j.jnca.2019.102505). Section numbers here are the paper's."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from p4cast.resources import P4SRC
 from p4cast.runtime.entities import Entry
@@ -39,8 +38,6 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
     def __init__(self, options: SourceMulticastOptions) -> None:
         super().__init__(options)
         self._codec = Codec(options.start)
-        self._counted_entries: Iterable[Entry] = ()
-        self._state: dict[tuple[int, int], Counter[str]] = {}
 
     @classmethod
     def check(cls, options: SourceMulticastOptions, topology: Topology) -> None:
@@ -56,19 +53,14 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
     def headers(self, frame: bytes, legend: Legend) -> list[str]:
         return in_words(frame, legend, self.options.start)
 
-    def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
-        # The lab asks about each group in turn with the same entries, so they are counted only once.
-        if entries is not self._counted_entries:
-            self._counted_entries, self._state = entries, tables.state_by_sender(entries)
-        return self._state.get(tables.state_key(group), {})
+    def group_key(self, group: Group) -> Hashable:
+        return tables.group_key(group)
 
-    def total_state(self, groups: Iterable[Group], entries: Sequence[Entry]) -> Mapping[str, int]:
-        wanted = set(map(tables.state_key, groups))
-        total: Counter[str] = Counter()
-        for key, kinds in tables.state_by_sender(entries).items():
-            if key in wanted:
-                total.update(kinds)
-        return total
+    def entry_key(self, entry: Entry) -> Hashable:
+        return tables.entry_key(entry)
+
+    def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
+        return tables.count(group, entries)
 
     def max_payload(self, group: Group) -> int:
         return MAX_PAYLOAD

@@ -142,14 +142,18 @@ def _delta(old: bytes, new: bytes) -> int:
     return (0xFFFF - checksum_delta(old, new)) * 0x10001
 
 
-def state_by_sender(entries: Iterable[Entry]) -> dict[tuple[int, int], Counter[str]]:
-    """Count entries by kind, for each sender's MAC and receivers' port. An SM.Identifier holds both."""
-    found: dict[tuple[int, int], Counter[str]] = {}
-    for held in entries:
-        if held.table in STATE_KINDS and isinstance(session := held.key("session"), int):
-            found.setdefault((owner_of(session), port_of(session)), Counter())[STATE_KINDS[held.table]] += 1
-    return found
+def count(group: Group, entries: Iterable[Entry]) -> Counter[str]:
+    """The entries of a group's sessions, by kind."""
+    return Counter(STATE_KINDS[held.table] for held in entries if entry_key(held) == group_key(group))
 
 
-def state_key(group: Group) -> tuple[int, int]:
+def entry_key(held: Entry) -> tuple[int, int] | None:
+    """The sender's MAC and the receivers' port. An SM.Identifier holds both."""
+    session = held.key("session")
+    if held.table in STATE_KINDS and isinstance(session, int):
+        return owner_of(session), port_of(session)
+    return None
+
+
+def group_key(group: Group) -> tuple[int, int]:
     return group.source.mac, group.port
