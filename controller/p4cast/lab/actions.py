@@ -60,7 +60,7 @@ class Actions:
         by = step.by if step.by in self._scheme.joins_by else self._scheme.joins_by[0]
         for hosts in [step.hosts] if by == "sender" else [(host,) for host in step.hosts]:
             if isinstance(step, Join):
-                change = self._join(group, hosts, step.socket, allowed)
+                change = self._join(group, hosts, step, allowed)
             else:
                 change = self._leave(group, hosts, allowed)
             if by == "sender":
@@ -143,13 +143,15 @@ class Actions:
             self._sender.latest_change[change.group] = change
         return change
 
-    def _join(self, group: Group, hosts: tuple[str, ...], socket: bool, allowed: float) -> Change:
+    def _join(self, group: Group, hosts: tuple[str, ...], step: Join, allowed: float) -> Change:
         streams = self._sender.live(group.name)
         change = self._begin(
-            Change("join", self._observer.step, group=group.name, hosts=hosts), streams, allowed
+            Change("join", self._observer.step, group=group.name, hosts=hosts, initial=step.initial),
+            streams,
+            allowed,
         )
         for host in hosts:
-            self._members.add(group, host, socket, change)
+            self._members.add(group, host, step, change)
         for stream in streams:
             self._mark(stream, hosts)
         return change

@@ -23,6 +23,7 @@ class Change:
     # A join or a leave
     group: str = _NO_GROUP
     hosts: tuple[str, ...] = ()
+    initial: bool = False  # a first member's join, which may run beside those of other groups
 
     # A failure or a repair
     links: frozenset[int] = frozenset()  # each by `link_of`

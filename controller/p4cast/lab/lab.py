@@ -1,7 +1,7 @@
-"""A running network that takes steps one at a time. A scenario's run is a loop over `Lab.do`."""
+"""A running network that takes steps one at a time. A scenario's run is `Lab.do_all` of its steps."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib.metadata import version
 from platform import python_version
@@ -28,7 +28,7 @@ from p4cast.lab.verdict import accounts_of, judge, total_delivery
 from p4cast.result.model import Result
 from p4cast.runtime.entities import Entity
 from p4cast.scenario.load import scenario_to_data
-from p4cast.scenario.model import Scenario, Step, Timeline
+from p4cast.scenario.model import Join, Scenario, Step, Timeline
 from p4cast.schemes.effects import Effects
 
 __all__ = ["Lab", "Plan", "Progress", "plan"]
@@ -116,6 +116,18 @@ class Lab:
             self._steps.play(step, self.scenario.deadlines)
         else:
             self._steps.take(step)
+
+    def do_all(self, steps: Iterable[Step]) -> None:
+        """The same for several steps. Initial joins that follow each other run side by side."""
+        first_members: list[Join] = []
+        for step in steps:
+            if isinstance(step, Join) and step.initial:
+                first_members.append(step)
+            else:
+                self._steps.join_first_members(first_members)
+                first_members = []
+                self.do(step)
+        self._steps.join_first_members(first_members)
 
     def settle(self, after_loss: bool = False) -> float:
         """Run until the network has settled, and return the time of its last activity."""

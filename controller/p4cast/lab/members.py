@@ -10,6 +10,7 @@ from p4cast.lab.plane import ControlPlane
 from p4cast.lab.sender import Sender
 from p4cast.lab.stream import Stream
 from p4cast.result.model import JoinResult, LeaveResult, milliseconds
+from p4cast.scenario.model import Join
 from p4cast.schemes.agent import Group
 
 
@@ -28,13 +29,19 @@ class Members:
         self._joins: list[tuple[JoinResult, Change, dict[Stream, int]]] = []
         self._leaves: list[tuple[LeaveResult, Change]] = []
 
-    def add(self, group: Group, host: str, socket: bool, change: Change) -> None:
+    def add(self, group: Group, host: str, step: Join, change: Change) -> None:
         """Open the host's socket, and begin to time its join."""
-        self._applications.open_socket(host, group, socket)
+        self._applications.open_socket(host, group, step.socket)
         self._plane.hosts[host].context.listening[group.port] = group
         self.of[group.name][host] = None
         self._observer.after_leave.pop((self._engine.network.downlink(host), group.name), None)
-        record = JoinResult(group=group.name, host=host, step=change.step, at_ms=milliseconds(change.began))
+        record = JoinResult(
+            group=group.name,
+            host=host,
+            step=change.step,
+            at_ms=milliseconds(change.began),
+            initial=step.initial,
+        )
         streams = self._running(group)
         self._joins.append((record, change, {stream: stream.sent for stream in streams}))
         if streams:

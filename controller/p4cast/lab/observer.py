@@ -1,5 +1,6 @@
 """Listens to an engine, keeps count of what it saw, and passes on to agents what is theirs."""
 
+import struct
 from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from p4cast.schemes.base import Scheme
 KeyT = TypeVar("KeyT")
 
 MAX_CROSSINGS = 5000
+_NUMBERS = struct.Struct("!II4x")  # the end of a payload: the stream, the packet and MAGIC
 
 _HONEST_COPIES = 8
 """No scheme sends more copies of a packet to one address round a ring of links, unless it has to split a
@@ -55,12 +57,34 @@ class Observer:
         self._may_drop = any(shaping.loss or shaping.bandwidth for shaping in shapings)
 
     def on_link(self, hop: int, frame: bytes) -> None:
+        """It runs for every frame on every link, so the usual case calls as little as it can."""
         for watcher in self.watchers:
             watcher(hop, frame)
-        if packet := self._identify(frame):
-            self._on_data(hop, frame, *packet)
-        else:
+        packet = self._identify(frame)
+        if packet is None:
             self._on_other_frame(hop, frame)
+            return
+        stream, number = packet
+        size = len(frame)
+        tally = stream.links.get(hop)
+        if tally is None:
+            tally = stream.links[hop] = Tally(stream.length, keep_repeats=self._to_host[hop])
+        if not tally.add(number, size) and self._between_switches[hop]:
+            self._look_for_data_loop(hop, frame, stream, number)
+        self.data_packets[hop] += 1
+        self.data_bytes[hop] += size
+        if (
+            self._to_host[hop]
+            and self.after_leave
+            and (tell := self.after_leave.get((hop, stream.group.name)))
+        ):
+            tell()
+        if number < stream.last_change:
+            stream.note_under_way(hop, number)
+        if self._may_drop:
+            self._note_addressee(frame, stream, number)
+        if self._control_rides_on_data:
+            self._count_message(hop, frame, size - stream.send.size)
 
     def on_drop(self, hop: int, frame: bytes, cause: DropCause) -> None:
         packet = self._identify(frame)
@@ -101,34 +125,17 @@ class Observer:
 
     def _identify(self, frame: bytes) -> tuple[Stream, int] | None:
         # An ICMP error quotes the packet that caused it, and so may end like one.
-        if frame.endswith(MAGIC) and not is_icmp(frame):
-            return self._packet_named_by(frame)
-        return None
+        if not frame.endswith(MAGIC) or is_icmp(frame):
+            return None
+        return self._packet_named_by(frame)
 
     def _packet_named_by(self, data: bytes) -> tuple[Stream, int] | None:
-        index, number = divmod(int.from_bytes(data[-12:-4]), 1 << 32)
-        if index < len(self.streams) and number < self.streams[index].sent:
-            return self.streams[index], number
-        return None
-
-    def _on_data(self, hop: int, frame: bytes, stream: Stream, number: int) -> None:
-        tally = stream.links.get(hop)
-        if tally is None:
-            tally = stream.links[hop] = Tally(stream.length, keep_repeats=self._to_host[hop])
-        is_first_copy = tally.add(number, len(frame))
-        self.data_packets[hop] += 1
-        self.data_bytes[hop] += len(frame)
-        if self._to_host[hop]:
-            if tell := self.after_leave.get((hop, stream.group.name)):
-                tell()
-        elif not is_first_copy and self._between_switches[hop]:
-            self._look_for_data_loop(hop, frame, stream, number)
-        if number < stream.last_change:
-            stream.note_under_way(hop, number)
-        if self._may_drop:
-            self._note_addressee(frame, stream, number)
-        if self._control_rides_on_data:
-            self._count_message(hop, frame, len(frame) - stream.send.size)
+        try:
+            index, number = _NUMBERS.unpack_from(data, -_NUMBERS.size)
+            stream = self.streams[index]
+        except (struct.error, IndexError):  # somebody else's packet that happens to end like ours
+            return None
+        return (stream, number) if number < stream.sent else None
 
     def _on_other_frame(self, hop: int, frame: bytes) -> None:
         cause = self._count_message(hop, frame, len(frame))
@@ -169,7 +176,7 @@ class Observer:
             cause.messages += 1
         crossing = Crossing(
             at_ms=milliseconds(self._now()),
-            step=cause.step if cause and cause.in_timeline else self.step,
+            step=cause.step if cause and (cause.in_timeline or cause.initial) else self.step,
             source=self._network.hops[hop].source,
             target=self._network.hops[hop].target,
             type=message.type,

@@ -1,8 +1,9 @@
 """Runs a scenario on an engine, in namespaces of its own where the engine needs them."""
 
+import gc
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from p4cast.scenario.model import Exec, Scenario
 
 T = TypeVar("T")
 OnProgress = Callable[[Progress], None]
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def run(
@@ -30,8 +32,7 @@ def run(
 
 def play(lab: Lab) -> Result:
     try:
-        for step in lab.scenario.steps:
-            lab.do(step)
+        lab.do_all(lab.scenario.steps)
         return lab.finish()
     except RunError as error:
         return lab.result(str(error))
@@ -76,6 +77,8 @@ def _inside(
     lab = Lab(scenario, engine_class(engine), emit)
     capture = Capture(pcap, lab.network, lab.now) if pcap else None
     with ExitStack() as stack:
+        if not needs_isolation(engine):  # in real time, rarer and longer pauses would delay packets
+            stack.enter_context(_rare_collections())
         if capture:
             lab.watch_links(capture.add)
             stack.callback(capture.flush)
@@ -85,3 +88,15 @@ def _inside(
     elif capture and capture.errors:
         warnings.warn("\n".join(capture.errors), stacklevel=1)
     return found
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A run keeps many objects and makes few cycles. By default, Python's collector takes a sixth of it."""
+    youngest, *older = gc.get_threshold()
+    if youngest:  # 0 means that the user has turned it off
+        gc.set_threshold(max(youngest, _OBJECTS_PER_COLLECTION), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(youngest, *older)

@@ -1,6 +1,7 @@
 """Takes steps one after the other, or plays them as the events of a timeline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 from p4cast.lab.actions import Actions
@@ -82,6 +83,29 @@ class StepRunner:
         record.took_ms = milliseconds(max(0, self._take(step) - began))
         record.messages = self._observer.control.messages - messages
         record.down = self._actions.failures.links()
+
+    def join_first_members(self, steps: Sequence[Join]) -> None:
+        """The groups fill up side by side, in rounds. So the time that it takes does not grow with their
+        number, and each tree still grows by one member at a time."""
+        began = self._engine.now()
+        by_group: dict[str, list[Iterator[Change]]] = {}
+        for step in steps:
+            self._record(step).down = self._actions.failures.links()
+            by_group.setdefault(step.group, []).append(self._joins_of(step, self._observer.step))
+        groups = [chain(*joins) for joins in by_group.values()]
+        for next_joins in zip_longest(*groups):
+            ended = self._settler.wait()
+            for change in filter(None, next_joins):
+                record = self.records[change.step]
+                record.took_ms = milliseconds(max(0, ended - began))
+                record.messages += change.messages
+
+    def _joins_of(self, step: Join, number: int) -> Iterator[Change]:
+        """Each join begins when it is asked for, as a part of the step with this number."""
+        self._observer.step = number
+        for change in self._actions.change_members(step):
+            yield change
+            self._observer.step = number
 
     def play(self, timeline: Timeline, deadlines: Deadlines) -> None:
         start = self._engine.now()

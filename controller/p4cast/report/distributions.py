@@ -39,11 +39,15 @@ def jitters(result: Result) -> Distribution:
 
 
 def joins_ready(result: Result) -> Distribution:
-    return _distribution("Join until ready", "join", (join.ready_ms for join in result.joins))
+    return _distribution(
+        "Join until ready", "join", (join.ready_ms for join in result.joins if not join.initial)
+    )
 
 
 def joins_first_packet(result: Result) -> Distribution:
-    return _distribution("Join to first packet", "join", (join.first_packet_ms for join in result.joins))
+    return _distribution(
+        "Join to first packet", "join", (join.first_packet_ms for join in result.joins if not join.initial)
+    )
 
 
 def leaves_ready(result: Result) -> Distribution:

@@ -160,6 +160,7 @@ class JoinResult(BaseModel):
     first_packet_ms: float | None = None  # known only when the group was streaming
     at_ms: float | None = None
     ready_ms: float | None = None  # until its last entry was in place; None if packets show that it was not
+    initial: bool = False  # a first member's, which is left out of the distributions and the medians
 
 
 class LeaveResult(BaseModel):

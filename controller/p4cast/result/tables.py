@@ -34,7 +34,8 @@ def tables(result: Result) -> dict[str, Table]:
         "delay": _delay(sends),
         "delay_distribution": _table(("percentile", "delay_ms"), enumerate(result.delay_percentiles_ms)),
         "joins": _fields(
-            result.joins, ("step", "group", "host", "at_ms", "ready_ms", "settled_ms", "first_packet_ms")
+            result.joins,
+            ("step", "group", "host", "at_ms", "ready_ms", "settled_ms", "first_packet_ms", "initial"),
         ),
         "leaves": _fields(
             result.leaves, ("step", "group", "host", "at_ms", "ready_ms", "settled_ms", "last_packet_ms")

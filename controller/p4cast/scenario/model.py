@@ -31,6 +31,7 @@ class Join:
     hosts: tuple[str, ...]
     by: Literal["sender", "receiver"] | None = None  # who asks for it, in a scheme that allows both
     socket: bool = True  # if False, p4cast opens no socket, and the user's own program may use the port
+    initial: bool = False  # these hosts are first members: the join sets the scene, and is not measured
 
 
 @dataclass(frozen=True)

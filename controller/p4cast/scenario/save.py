@@ -45,7 +45,7 @@ def _keys(item: Step | GroupSpec) -> dict[str, Any]:
             value = list(value)
         elif isinstance(value, Path):
             value = str(value)
-        if value is not None:
+        if value is not None and (field.name, value) != ("initial", False):  # older releases lack that key
             data[field.name] = value
     return data
 

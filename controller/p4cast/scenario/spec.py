@@ -59,6 +59,8 @@ class MembersSpec(GroupStepSpec):
 class JoinSpec(MembersSpec):
     socket: bool = True
     """With false p4cast opens no socket on these hosts, so that your own program can use the port."""
+    initial: bool = False
+    """With true these are first members. Such steps in a row run side by side, and count in no figure."""
 
 
 class SendSpec(GroupStepSpec):

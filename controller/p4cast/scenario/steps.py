@@ -131,7 +131,10 @@ class StepReader:
             case spec.MembersSpec():
                 group = self._group(body)
                 if isinstance(body, spec.JoinSpec):
-                    return Join(group, self._changing_hosts(group, body.hosts), body.by, body.socket)
+                    if body.initial and self._at is not None:
+                        raise self._error("an event cannot be initial; put it before the timeline", "initial")
+                    hosts = self._changing_hosts(group, body.hosts)
+                    return Join(group, hosts, body.by, body.socket, body.initial)
                 return Leave(group, self._changing_hosts(group, body.hosts), body.by)
             case spec.SendSpec():
                 if self.packets + body.packets > MAX_PACKETS:

@@ -1,5 +1,6 @@
 """Runs a scenario as far as one data packet, and follows that packet."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import networkx as nx
@@ -9,7 +10,7 @@ from p4cast.lab.lab import Lab
 from p4cast.lab.runner import OnProgress, with_lab
 from p4cast.lab.stream import MAGIC, Stream
 from p4cast.scenario.describe import describe, listing
-from p4cast.scenario.model import Scenario, SendStep, plain_steps
+from p4cast.scenario.model import Scenario, SendStep, Step, plain_steps
 from p4cast.schemes.common.headers import Legend
 from p4cast.trace.model import Copy, Trace
 from p4cast.trace.recorder import MAX_COPIES, start_recording
@@ -43,6 +44,16 @@ def follow(
     return with_lab(scenario, script, engine, on_progress=on_progress)
 
 
+def _steps_up_to(scenario: Scenario, step: int) -> Iterator[Step]:
+    """The last is the step with this number, or the timeline that holds it."""
+    taken = 0
+    for each in scenario.steps:
+        yield each
+        taken += len(plain_steps(each))
+        if taken >= step:
+            return
+
+
 def follow_in(lab: Lab, step: int, packet: int) -> Trace:
     """Follow the packet in a lab that has taken no step yet."""
     steps = list(lab.scenario.all_steps())
@@ -52,14 +63,11 @@ def follow_in(lab: Lab, step: int, packet: int) -> Trace:
     recorder = start_recording(lab, trailer)
     errors = []
     try:
-        taken = 0
-        for each in lab.scenario.steps:
-            lab.do(each)
-            taken += len(plain_steps(each))
-            if taken >= step and not send.background:  # later steps may affect a background stream
-                break
-        if send.background:
+        if send.background:  # later steps may affect it
+            lab.do_all(lab.scenario.steps)
             lab.finish()
+        else:
+            lab.do_all(_steps_up_to(lab.scenario, step))
     except RunError as error:
         if not recorder.copies:
             raise

@@ -45,7 +45,9 @@ def expand_workload(
 
         events += failures.draw(spec.failures, duration, context)
     context.check_events(len(events), "lower the duration")
-    joins = [Join(group, tuple(hosts)) for group, hosts in membership.first_members.items() if hosts]
+    joins = [
+        Join(group, tuple(hosts), initial=True) for group, hosts in membership.first_members.items() if hosts
+    ]
     return membership.groups, [*joins, Timeline(tuple(events))]
 
 
