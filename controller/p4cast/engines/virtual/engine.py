@@ -1,11 +1,17 @@
-"""A discrete-event simulation: one heap holds the timers and the frames that are on links."""
+"""A discrete-event simulation. Its events are the timers and the frames that are on links.
+
+Events run in the order of their times, and those of one time in the order in which they were made. Two heaps
+hold them, so that the many timers that are far off do not slow down the frames.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from random import Random
+from typing import final
 
 from p4cast.engines.base import Engine, Handle, Listener, Membership
 from p4cast.engines.link import Links
@@ -21,21 +27,25 @@ from p4cast.topology.network import HOST_MTU, LINK_MTU, Address, Hop, Network, r
 LINK_DELAY = 0.0001
 WRITE_DELAY = (0.0005, 0.002)
 _ETHERNET = 14
+_SOON = 0.25  # seconds; a timer that is further off goes into the second heap
 
 Meddler = Callable[[Hop, bytes], Sequence[float]]
 """For tests. It gives the extra delay of each copy of a frame: () loses it, (0, 0) repeats it."""
 
 
+@final
 class _Wire:
     """One direction of a link."""
 
-    __slots__ = ("delay", "hop", "index", "largest", "node", "port", "shaped", "up")
+    __slots__ = ("delay", "hop", "host", "index", "largest", "node", "port", "shaped", "up")
 
     def __init__(self, index: int, hop: Hop, node: "_Node | None", links: Links) -> None:
         self.index, self.hop = index, hop
         self.node, self.port = node, hop.target_port  # at the far end; the node is None for a host
+        self.host = hop.target  # used only if the far end is a host
         self.delay = links.delays[index]
-        self.shaped = links.shaped.get(index)
+        shaping = links.engine.network.shaping(index)
+        self.shaped = links.shaped[index] if shaping.loss or shaping.bandwidth else None
         self.largest = (LINK_MTU if hop.link else HOST_MTU) + _ETHERNET
         self.up = True
 
@@ -46,6 +56,9 @@ class _Node:
     def __init__(self, name: str, switch: Switch) -> None:
         self.name, self.switch = name, switch
         self.wires: dict[int, _Wire] = {}
+
+
+_Event = tuple[float, int, _Wire | Timer, bytes]  # the time, a serial number, what happens, and the frame
 
 
 class VirtualEngine(Engine):
@@ -63,8 +76,11 @@ class VirtualEngine(Engine):
         self._last_arrival = 0.0  # of the frames that have been launched on links
         self._links = Links(self, self._random, LINK_DELAY, self._launch, self.call_at)
         self._order = count()
-        self._events: list[tuple[float, int, _Wire | Timer, bytes]] = []
-        self._sockets: dict[str, dict[int, Membership | None]] = {host: {} for host in network.hosts}
+        self._soon: list[_Event] = []
+        self._later: list[_Event] = []
+        self._stacks = {
+            name: udp.Stack(host, network.routers[host.switch].mac) for name, host in network.hosts.items()
+        }
         self._nodes: dict[str, _Node] = {}
         self._wires: list[_Wire] = []
         self._uplinks: dict[str, _Wire] = {}
@@ -92,34 +108,38 @@ class VirtualEngine(Engine):
                 self._uplinks[hop.source] = wire
 
     def stop(self) -> None:
-        self._events.clear()
+        self._soon.clear()
+        self._later.clear()
 
     def now(self) -> float:
         return self._now
 
     def call_at(self, when: float, action: Callable[[], None]) -> Handle:
         timer = Timer(action)
-        heappush(self._events, (max(when, self._now), next(self._order), timer, b""))
+        now = self._now
+        heap = self._soon if when < now + _SOON else self._later
+        heappush(heap, (now if when < now else when, next(self._order), timer, b""))
         return timer
 
     def run_until(self, done: Callable[[], bool], deadline: float) -> bool:
-        events, on_link = self._events, self.listener.on_link
+        soon, later, on_link = self._soon, self._later, self.listener.on_link
         while not done():
-            if not events or events[0][0] > deadline:
+            heap = soon if soon and (not later or soon[0] < later[0]) else later
+            if not heap or heap[0][0] > deadline:
                 self._now = max(self._now, deadline)
                 return done()
-            self._now, _, target, frame = heappop(events)
-            if isinstance(target, Timer):
-                if target.action:
-                    target.action()
-            elif target.up:
-                on_link(target.index, frame)
-                if target.node:
+            self._now, _, target, frame = heappop(heap)
+            if type(target) is _Wire:
+                if not target.up:
+                    self.on_drop(target.index, frame, "link_down")
+                elif target.node:
+                    on_link(target.index, frame)
                     self._process(target.node, target.port, frame)
                 else:
-                    self._receive(target.hop.target, frame)
-            else:
-                self.on_drop(target.index, frame, "link_down")
+                    on_link(target.index, frame)
+                    self._receive(target.host, frame)
+            elif target.action:
+                target.action()
         return True
 
     def advance(self, deadline: float = inf) -> bool:
@@ -136,7 +156,7 @@ class VirtualEngine(Engine):
         # P4Runtime promises no order within a batch, so each update lands at a time of its own.
         landings = [self._now + self._random.uniform(*WRITE_DELAY) for _ in updates]
         for when, update in zip(landings, updates, strict=True):
-            self.call_at(when, lambda update=update: self._apply(switch, update))  # type: ignore[misc]
+            self.call_at(when, partial(self._apply, switch, update))
         self.call_at(max(landings, default=self._now), done)
 
     def read(self, switch: str, tables: Sequence[str], done: Callable[[list[Entry]], None]) -> None:
@@ -158,15 +178,13 @@ class VirtualEngine(Engine):
         self._transmit(self._uplinks[host], frame)
 
     def send_datagram(self, host: str, source_port: int, address: Address, port: int, payload: bytes) -> None:
-        sender = self.network.hosts[host]
-        gateway = self.network.routers[sender.switch]
-        self.send_frame(host, udp.build(sender, gateway.mac, source_port, address, port, payload))
+        self.send_frame(host, self._stacks[host].build(source_port, address, port, payload))
 
     def open_socket(self, host: str, port: int, membership: Membership | None) -> None:
-        self._sockets[host][port] = membership
+        self._stacks[host].sockets[port] = membership
 
     def close_socket(self, host: str, port: int) -> None:
-        del self._sockets[host][port]
+        del self._stacks[host].sockets[port]
 
     def set_link(self, hop: int, up: bool) -> None:
         for direction in hop, reverse(hop):
@@ -208,10 +226,10 @@ class VirtualEngine(Engine):
         return {name: sum(packets for packets, _ in switch.counter(name).values()) for name in self._counters}
 
     def _packet_in(self, switch: str, packet: bytes) -> None:
-        self._last_arrival = max(self._last_arrival, self._now)
-        self.call_at(
-            self._now, lambda: self.listener.on_packet_in(switch, int.from_bytes(packet[:2]), packet[2:])
-        )
+        if self._now > self._last_arrival:
+            self._last_arrival = self._now
+        tell = partial(self.listener.on_packet_in, switch, int.from_bytes(packet[:2]), packet[2:])
+        heappush(self._soon, (self._now, next(self._order), Timer(tell), b""))
 
     def _transmit(self, wire: _Wire, frame: bytes) -> None:
         if not wire.up or len(frame) > wire.largest:
@@ -222,18 +240,19 @@ class VirtualEngine(Engine):
             self._launch(wire.index, frame, self._now + wire.delay)
         else:  # the same as `_launch`, without the cost of a call for nearly every frame
             arrival = self._now + wire.delay
-            heappush(self._events, (arrival, next(self._order), wire, frame))
+            heappush(self._soon, (arrival, next(self._order), wire, frame))
             if arrival > self._last_arrival:
                 self._last_arrival = arrival
 
     def _launch(self, hop: int, frame: bytes, arrival: float) -> None:
         wire = self._wires[hop]
         for extra in self.meddler(wire.hop, frame) if self.meddler else (0,):
-            heappush(self._events, (arrival + extra, next(self._order), wire, frame))
+            heappush(self._soon, (arrival + extra, next(self._order), wire, frame))
             if arrival + extra > self._last_arrival:
                 self._last_arrival = arrival + extra
 
     def _receive(self, host: str, frame: bytes) -> None:
-        sockets = self._sockets[host]
-        if sockets and (datagram := udp.accept(self.network.hosts[host], sockets, frame)):
-            self.listener.on_datagram(host, *datagram)
+        stack = self._stacks[host]
+        if stack.sockets and (datagram := stack.accept(frame)):
+            port, payload = datagram
+            self.listener.on_datagram(host, port, payload)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from p4cast.engines.base import Membership
 from p4cast.runtime.checksum import ones_sum
@@ -9,42 +10,121 @@ from p4cast.runtime.frames import IPV4, IPV6, UDP, multicast_mac
 from p4cast.runtime.ipv4 import ipv4_header
 from p4cast.topology.network import TTL, Address, Host
 
+MAX_FLOWS = 1024  # whose headers one host remembers, in each direction
+_IPV4_CHECKSUM, _IPV6_CHECKSUM = 40, 60  # where the UDP checksum is, in a frame without IP options
+_from_bytes = int.from_bytes
+
+
+class _Accepted(NamedTuple):
+    """What the headers before the UDP checksum say about a datagram for one of the host's sockets."""
+
+    port: int
+    membership: Membership | None  # the socket's, when the headers were checked
+    checksum_at: int
+    end: int  # of the datagram
+    frame_size: int  # the least that holds the IP packet
+    header_sum: int  # of the pseudo-header, the ports and the length
+
+
+class Stack:
+    """One host's UDP. The packets of a flow have the same headers up to the UDP checksum, so those are built
+    or checked once. The checksum is computed for every packet.
+    """
+
+    def __init__(self, host: Host, gateway: int) -> None:
+        self.sockets: dict[int, Membership | None] = {}  # by port
+        self._host, self._gateway = host, gateway
+        self._sent: dict[tuple[object, ...], tuple[bytes, int]] = {}
+        self._accepted: dict[bytes, _Accepted] = {}
+
+    def build(self, source_port: int, address: Address, port: int, payload: bytes) -> bytes:
+        flow = source_port, type(address), int(address), port, len(payload)
+        known = self._sent.get(flow)
+        if known is None:
+            if len(self._sent) >= MAX_FLOWS:
+                self._sent.clear()
+            known = self._sent[flow] = self._headers(source_port, address, port, 8 + len(payload))
+        headers, header_sum = known
+        checksum = 0xFFFF - ones_sum(payload, header_sum)
+        return headers + (checksum or 0xFFFF).to_bytes(2) + payload
+
+    def accept(self, frame: bytes) -> tuple[int, bytes] | None:
+        """The port and the payload, if this frame would reach one of the host's sockets."""
+        if len(frame) < 42:
+            return None
+        headers = frame[:_IPV6_CHECKSUM] if frame[12] == 0x86 else frame[:_IPV4_CHECKSUM]
+        known = self._accepted.get(headers)
+        if known is None or self.sockets.get(known[0], False) is not known[1]:
+            known = self._check_headers(frame)
+            if known is None:
+                return None
+            if known.checksum_at == len(headers):
+                if len(self._accepted) >= MAX_FLOWS:
+                    self._accepted.clear()
+                self._accepted[headers] = known
+        port, _, checksum_at, end, frame_size, header_sum = known
+        if len(frame) < frame_size:
+            return None
+        if frame[checksum_at] or frame[checksum_at + 1]:
+            total = _from_bytes(frame[checksum_at:end])  # as in `ones_sum`, without the cost of a call
+            if end & 1:
+                total <<= 8
+            if (total % 0xFFFF + header_sum) % 0xFFFF:
+                return None
+        elif frame[12:14] == IPV6:  # only IPv4 may leave the checksum out
+            return None
+        return port, frame[checksum_at + 2 : end]
+
+    def _headers(self, source_port: int, address: Address, port: int, length: int) -> tuple[bytes, int]:
+        """A frame up to its UDP checksum, and what those headers add to that checksum."""
+        host = self._host
+        addresses = (host.ipv4 if address.version == 4 else host.ipv6).packed + address.packed
+        next_hop = multicast_mac(address) if address.is_multicast else self._gateway.to_bytes(6)
+        if address.version == 6:
+            ip = IPV6 + struct.pack("!IHBB", 6 << 28, length, UDP, TTL) + addresses
+        else:
+            ip = IPV4 + ipv4_header(addresses, UDP, length)
+        udp = struct.pack("!HHH", source_port, port, length)
+        return next_hop + host.mac.to_bytes(6) + ip + udp, ones_sum(addresses + udp, UDP + length)
+
+    def _check_headers(self, frame: bytes) -> _Accepted | None:
+        host = self._host
+        if not (frame[0] & 1 or _from_bytes(frame[:6]) == host.mac):
+            return None
+        own: Address
+        if frame[12:14] == IPV4 and frame[14] >> 4 == 4 and frame[23] == UDP:
+            start, end = 14 + 4 * (frame[14] & 15), 14 + _from_bytes(frame[16:18])
+            if start < 34 or _from_bytes(frame[20:22]) & 0x3FFF or ones_sum(frame[14:start]) != 0xFFFF:
+                return None
+            addresses, own = frame[26:34], host.ipv4
+        elif frame[12:14] == IPV6 and frame[14] >> 4 == 6 and frame[20] == UDP:
+            start, end = 54, 54 + _from_bytes(frame[18:20])
+            addresses, own = frame[22:54], host.ipv6
+        else:
+            return None
+        if not start + 8 <= end <= len(frame):
+            return None
+        port, length = struct.unpack_from("!HH", frame, start + 2)
+        if port not in self.sockets or not 8 <= length <= end - start:
+            return None
+        channel = self.sockets[port]
+        if channel:
+            is_for_socket = addresses == channel.source.packed + channel.group.packed
+        else:
+            is_for_socket = addresses.endswith(own.packed)
+        if not is_for_socket:
+            return None
+        header_sum = ones_sum(addresses + frame[start : start + 6], UDP + length)
+        return _Accepted(port, channel, start + 6, start + length, end, header_sum)
+
 
 def build(host: Host, gateway: int, source_port: int, address: Address, port: int, payload: bytes) -> bytes:
-    length = 8 + len(payload)
-    addresses = (host.ipv4 if address.version == 4 else host.ipv6).packed + address.packed
-    checksum = 0xFFFF - ones_sum(addresses + payload, UDP + 2 * length + source_port + port)
-    datagram = struct.pack("!HHHH", source_port, port, length, checksum or 0xFFFF) + payload
-    macs = (multicast_mac(address) if address.is_multicast else gateway.to_bytes(6)) + host.mac.to_bytes(6)
-    if address.version == 6:
-        return macs + IPV6 + struct.pack("!IHBB", 6 << 28, length, UDP, TTL) + addresses + datagram
-    return macs + IPV4 + ipv4_header(addresses, UDP, length) + datagram
+    """The frame of one datagram from this host."""
+    return Stack(host, gateway).build(source_port, address, port, payload)
 
 
 def accept(host: Host, sockets: Mapping[int, Membership | None], frame: bytes) -> tuple[int, bytes] | None:
-    """The port and the payload, if this frame would reach one of the host's sockets."""
-    if len(frame) < 42 or not (frame[0] & 1 or int.from_bytes(frame[:6]) == host.mac):
-        return None
-    if frame[12:14] == IPV4 and frame[14] >> 4 == 4 and frame[23] == UDP:
-        start, end = 14 + 4 * (frame[14] & 15), 14 + int.from_bytes(frame[16:18])
-        if start < 34 or int.from_bytes(frame[20:22]) & 0x3FFF or ones_sum(frame[14:start]) != 0xFFFF:
-            return None
-        addresses, own = frame[26:34], host.ipv4.packed
-    elif frame[12:14] == IPV6 and frame[14] >> 4 == 6 and frame[20] == UDP:
-        start, end = 54, 54 + int.from_bytes(frame[18:20])
-        addresses, own = frame[22:54], host.ipv6.packed
-    else:
-        return None
-    if not start + 8 <= end <= len(frame):
-        return None
-    port, length, checksum = struct.unpack_from("!HHH", frame, start + 2)
-    if port not in sockets or not 8 <= length <= end - start:
-        return None
-    channel = sockets[port]
-    if not (
-        addresses == channel.source.packed + channel.group.packed if channel else addresses.endswith(own)
-    ):
-        return None
-    datagram = frame[start : start + length]
-    intact = ones_sum(addresses + datagram, UDP + length) == 0xFFFF if checksum else len(own) == 4
-    return (port, datagram[8:]) if intact else None
+    """The port and the payload, if this frame would reach one of these sockets."""
+    stack = Stack(host, gateway=0)
+    stack.sockets.update(sockets)
+    return stack.accept(frame)
