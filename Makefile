@@ -17,13 +17,16 @@ export P4CAST_P4RUNTIME_SHELL ?= $(CURDIR)/$(P4RT)/bin/python
 endif
 
 .PHONY: shell p4runtime-shell docker-test
-.PHONY: run-scenario compare latency bench test lint p4 setup clean
+.PHONY: run-scenario compare sweep latency bench test lint p4 setup clean
 
 run-scenario: $(READY)
 	@$(BIN)/p4cast run "$(SCENARIO)" $(CHOICES) --out "$(OUT)" $(ARGS)
 
 compare: $(READY)
 	@$(BIN)/p4cast compare "$(SCENARIO)" $(if $(ENGINE),--engine "$(ENGINE)") --out "$(OUT)" $(ARGS)
+
+sweep: $(READY)
+	@$(BIN)/p4cast sweep "$(SCENARIO)" $(if $(SCHEME),--schemes "$(SCHEME)") $(if $(ENGINE),--engine "$(ENGINE)") --out "$(OUT)/sweep" $(ARGS)
 
 latency: $(READY)
 	@$(BIN)/p4cast latency $(CHOICES) --out "$(OUT)" $(ARGS)

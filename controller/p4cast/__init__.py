@@ -14,17 +14,20 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Sweep",
     "load",
     "run",
     "show",
+    "sweep",
 ]
 
 moved.install()
 
 if TYPE_CHECKING:
-    from p4cast.api import NotSavedError, load, run, show
+    from p4cast.api import NotSavedError, load, run, show, sweep
     from p4cast.result.model import Result
     from p4cast.scenario.model import Scenario
+    from p4cast.sweeps.model import Sweep
 else:
 
     def __getattr__(name: str) -> object:

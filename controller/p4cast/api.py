@@ -1,6 +1,6 @@
 """p4cast from Python: load or build a scenario, run it, read the result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, SupportsInt
@@ -14,6 +14,7 @@ from p4cast.result.model import Result
 from p4cast.scenario.load import load_scenario, scenario_from_data
 from p4cast.scenario.model import Scenario
 from p4cast.scenario.python_values import plain, plain_topology
+from p4cast.sweeps.model import Sweep
 
 Source = str | PathLike[str] | Mapping[str, Any]
 EngineName = Literal["auto", "bmv2", "mininet", "virtual"]
@@ -80,15 +81,56 @@ def run(
     return result
 
 
-def show(result: Result) -> None:
-    """Print what `p4cast run` prints, in a terminal or a notebook."""
+def sweep(
+    scenario: Scenario | Source,
+    *,
+    schemes: str | Iterable[str] | None = None,
+    seeds: SupportsInt | Iterable[SupportsInt] = 5,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    engine: EngineName | None = None,
+    baseline: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | str | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Run a scenario under each scheme, with each seed and each combination of the values in `vary`.
+
+    The arguments are those of `p4cast sweep`, as in `vary={"workload.groups": [10, 50]}`. `seeds` is how
+    many seeds, or the seeds themselves. Bad input raises an InputError before anything runs. A run that
+    fails raises nothing: its row in `Sweep.runs` says why. After an interruption the same call resumes.
+    """
+    from p4cast.sweeps.keys import varied_from_values
+    from p4cast.sweeps.plan import plan_sweep
+    from p4cast.sweeps.runner import SweepRunner
+
+    if not isinstance(vary, Mapping | None):
+        raise InputError('vary: expected a mapping such as {"workload.groups": [10, 50]}')
+    keys = [varied_from_values(key, values) for key, values in (vary or {}).items()]
+    plan = plan_sweep(scenario, schemes, seeds, keys, engine, baseline)
+    sweep_runner = SweepRunner(plan, None if out is None else Path(out), jobs, scheduler, timeout)
+    found = sweep_runner.run(progress)
+    sweep_runner.save(found)
+    if sweep_runner.folder:
+        sweep_runner.folder.raise_errors()
+    return found
+
+
+def show(result: Result | Sweep) -> None:
+    """Print what `p4cast run` or `p4cast sweep` prints, in a terminal or a notebook."""
     from rich.console import Group
 
     from p4cast.render.console import console
     from p4cast.report.summary import details, verdict_line
+    from p4cast.sweeps import summary
 
-    console().print(Group(*details(result)))
-    console().print(verdict_line(result), soft_wrap=True)
+    if isinstance(result, Sweep):
+        parts, verdict = Group(*summary.details(result)), summary.verdict_line(result)
+    else:
+        parts, verdict = Group(*details(result)), verdict_line(result)
+    console().print(parts)
+    console().print(verdict, soft_wrap=True)
 
 
 def _save(result: Result, out: Path) -> None:

@@ -1,15 +1,20 @@
 """`p4cast compare`."""
 
-from typing import Annotated
+from typer import Exit
 
-from typer import Exit, Option
-
-from p4cast.cli.options import EngineOption, OutOption, ScenarioArgument, SeedOption, TopologyOption
+from p4cast.cli.options import (
+    EngineOption,
+    OutOption,
+    ScenarioArgument,
+    SchemesOption,
+    SeedOption,
+    TopologyOption,
+)
 
 
 def compare(
     scenario: ScenarioArgument,
-    schemes: Annotated[str | None, Option("--schemes", metavar="A,B,…", help="Only these schemes.")] = None,
+    schemes: SchemesOption = None,
     topology: TopologyOption = None,
     engine: EngineOption = "auto",
     seed: SeedOption = None,
@@ -19,7 +24,7 @@ def compare(
     from p4cast.cli import terminal
     from p4cast.lab.compare import run_under
     from p4cast.render.console import console
-    from p4cast.render.folder import OutputFolder
+    from p4cast.render.folder import OutputFolder, prepare_folder
     from p4cast.report.comparison import Comparison
     from p4cast.report.run import report_files
     from p4cast.scenario.load import load_scenario
@@ -34,7 +39,7 @@ def compare(
         require_scheme(name)
     loaded = load_scenario(scenario, topology=topology, seed=seed)
     if out:
-        terminal.prepare_folder(out)
+        prepare_folder(out)
     engine = terminal.announce(
         loaded, engine, ", ".join(names) if len(names) < 4 else f"{len(names)} schemes"
     )

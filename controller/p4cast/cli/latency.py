@@ -39,7 +39,7 @@ def latency(
     from p4cast.latency import plan, tables
     from p4cast.latency.run import MEASURES, measure
     from p4cast.render.console import console, progress_bar
-    from p4cast.render.folder import OutputFolder
+    from p4cast.render.folder import OutputFolder, prepare_folder
     from p4cast.scenario.model import MIN_PAYLOAD
 
     if not 1 <= packets <= MAX_PACKETS:
@@ -53,7 +53,7 @@ def latency(
         trials = plan.only(trials, _names(cases))
     choice = choose_engine(engine, switches=1)
     if out:
-        terminal.prepare_folder(out)
+        prepare_folder(out)
 
     total = sum(trial.packets(settings) for trial in trials)
     minutes = total * settings.interval / 60

@@ -16,6 +16,7 @@ from p4cast.cli.run import run
 from p4cast.cli.shell import shell
 from p4cast.cli.stf import stf
 from p4cast.cli.study import study
+from p4cast.cli.sweep import sweep
 from p4cast.cli.topo import schema, topo
 from p4cast.cli.trace import dissector, trace
 from p4cast.errors import P4castError
@@ -29,6 +30,7 @@ app = Typer(
 )
 app.command()(run)
 app.command()(compare)
+app.command()(sweep)
 app.command()(study)
 app.command()(latency)
 app.command()(shell)

@@ -19,3 +19,7 @@ TopologyOption = Annotated[
 EngineOption = Annotated[str, Option("--engine", help="auto, bmv2, mininet or virtual.")]
 SeedOption = Annotated[int | None, Option("--seed", help="Use this seed instead of the scenario's.")]
 OutOption = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")]
+SchemesOption = Annotated[str | None, Option("--schemes", metavar="A,B,…", help="Only these schemes.")]
+SchedulerOption = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]

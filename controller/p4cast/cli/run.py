@@ -45,7 +45,7 @@ def run(
     from p4cast.lab import runner
     from p4cast.lab.lab import plan
     from p4cast.render.console import console
-    from p4cast.render.folder import OutputFolder
+    from p4cast.render.folder import OutputFolder, prepare_folder
     from p4cast.report.run import report_files
     from p4cast.report.summary import details, verdict_line
     from p4cast.scenario.load import load_scenario
@@ -55,7 +55,7 @@ def run(
     out = out or (Path("out") if pcap else None)
     captures = out / "pcap" if out and pcap else None
     if out:
-        terminal.prepare_folder(out)
+        prepare_folder(out)
     engine = terminal.announce(loaded, engine)
     with terminal.progress_bar(loaded) as on_progress:
         result = runner.run(loaded, engine, pcap=captures, on_progress=on_progress)

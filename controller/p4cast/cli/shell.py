@@ -25,7 +25,7 @@ def shell(
     from p4cast.errors import RunError
     from p4cast.lab.lab import plan
     from p4cast.lab.runner import with_lab
-    from p4cast.render.folder import OutputFolder
+    from p4cast.render.folder import OutputFolder, prepare_folder
     from p4cast.report.run import report_files
     from p4cast.scenario.load import load_scenario
 
@@ -36,7 +36,7 @@ def shell(
     except NoRealHosts as error:
         raise NoRealHosts(error.missing, "commands at a prompt") from None
     if out:
-        terminal.prepare_folder(out)
+        prepare_folder(out)
     terminal.announce(loaded, engine)
     result = with_lab(loaded, _interact, engine, interactive=True)
     folder = OutputFolder(out) if out else None

@@ -1,16 +1,11 @@
 """`p4cast study`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from p4cast.cli.options import OutOption
+from p4cast.cli.options import OutOption, SchedulerOption
 from p4cast.errors import InputError
-
-if TYPE_CHECKING:
-    from p4cast.studies.rows import Rows
-    from p4cast.studies.study import Study
-    from p4cast.trials.journal import TrialJournal
 
 
 def study(
@@ -27,34 +22,31 @@ def study(
     quick: Annotated[bool, Option("--quick", help="Few and small trials.")] = False,
     seed: Annotated[int, Option("--seed", help="Seeds the random topologies, receivers and join order.")] = 1,
     jobs: Annotated[int | None, Option("--jobs", min=1, help="Processes; by default one per core.")] = None,
-    scheduler: Annotated[
-        str | None, Option("--scheduler", metavar="ADDRESS", help="Run the trials on this Dask cluster.")
-    ] = None,
+    scheduler: SchedulerOption = None,
     out: OutOption = None,
 ) -> None:
     """Run a paper's evaluation again, and set its claims beside our figures."""
     from p4cast.cli import terminal
     from p4cast.render.console import console
-    from p4cast.render.folder import OutputFolder
+    from p4cast.render.folder import OutputFolder, prepare_folder
     from p4cast.studies import output
     from p4cast.studies.catalogue import prepare
-    from p4cast.studies.workers import StudyJournal
+    from p4cast.studies.workers import StudyJournal, run_trials
+    from p4cast.trials.progress import shown_progress
 
     chosen = prepare(name, topology or (), dict(map(_pair, settings or ())), quick, seed)
     if out:
-        terminal.prepare_folder(out)
+        prepare_folder(out)
     journal = StudyJournal(chosen, out)
     console().print(f"{name}: {chosen.title}", style="bold")
     if journal.done:
         console().print(f"Resuming after {len(journal.done):,} finished trials")
     try:
-        rows = _run_with_progress(chosen, journal, jobs, scheduler)
+        with shown_progress(sum(1 for _ in chosen.trials()), "trials") as on_progress:
+            rows = run_trials(chosen, journal, jobs, scheduler, on_progress)
     except KeyboardInterrupt:
-        advice = (
-            f"not all were kept: {journal.error}" if journal.error else "the same command goes on from there"
-        )
         console(stderr=True).print(
-            f"Interrupted after {len(journal.done):,} trials; {advice}", soft_wrap=True
+            f"Interrupted after {len(journal.done):,} trials; {journal.advice()}", soft_wrap=True
         )
         raise Exit(terminal.INTERRUPTED) from None
     findings = chosen.conclude(rows)
@@ -75,28 +67,6 @@ def study(
         if folder.errors:  # the journal is kept, so the same command need not run the trials again
             raise Exit(InputError.exit_status)
     journal.discard()
-
-
-def _run_with_progress(
-    chosen: "Study[Any]", journal: "TrialJournal", jobs: int | None, scheduler: str | None
-) -> "Rows":
-    """A terminal gets a progress bar. A log file gets a line for each tenth of the trials."""
-    from p4cast.render.console import console, progress_bar
-    from p4cast.studies.workers import run_trials
-
-    errors = console(stderr=True)
-    tenths_logged: set[int] = set()
-
-    with progress_bar(sum(1 for _ in chosen.trials())) as update_bar:
-
-        def show(done: int, total: int) -> None:
-            text, tenth = f"{done:,} of {total:,} trials", 10 * done // total
-            update_bar(text, done)
-            if not errors.is_terminal and tenth not in tenths_logged:
-                tenths_logged.add(tenth)
-                errors.print(text)
-
-        return run_trials(chosen, journal, jobs, scheduler, show)
 
 
 def _pair(setting: str) -> tuple[str, str]:

@@ -1,6 +1,5 @@
 """The terminal's side of a run: the opening lines, the progress bar, and what was saved."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -40,17 +39,6 @@ def announce(scenario: Scenario, engine: str, schemes: str | None = None) -> str
     )
     out.print(Text.assemble("engine ", (choice.name, "bold"), f": {choice.reason}" if choice.reason else ""))
     return choice.name
-
-
-def prepare_folder(folder: Path) -> None:
-    """Make the output folder, so that a wrong `--out` is refused before the run and not after it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"--out {folder}: cannot make the folder: {cause}") from None
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"--out {folder}: no permission to write there")
 
 
 def tell_saved(folder: OutputFolder, main_files: Sequence[Path], others: str = "") -> None:

@@ -55,3 +55,14 @@ def write_files(path: Path, files: Iterable[File]) -> None:
     folder = OutputFolder(path)
     folder.write(files)
     folder.raise_errors()
+
+
+def prepare_folder(folder: Path) -> None:
+    """Make the output folder, so that a wrong `--out` is refused before the run and not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"--out {folder}: cannot make the folder: {cause}") from None
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: no permission to write there")

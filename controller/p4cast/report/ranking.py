@@ -14,7 +14,7 @@ from p4cast.report.losses import member_losses, total_losses
 from p4cast.report.metrics import DELIVERY_RATIO, METRICS, Figures, Metric
 from p4cast.result.model import Result
 
-_NEARLY_AS_MUCH = Fraction(99, 100)  # of the highest delivery ratio
+NEARLY_AS_MUCH = Fraction(99, 100)  # of the highest delivery ratio
 _TRAFFIC_TOTALS = ("copies", "kilobytes", "busiest_link")
 
 
@@ -25,7 +25,7 @@ class Ranking:
         shares = {scheme: _share_delivered(result) for scheme, result in finished.items()}
         highest = max(shares.values(), default=0)
 
-        self.far_behind = [scheme for scheme in finished if shares[scheme] < highest * _NEARLY_AS_MUCH]
+        self.far_behind = [scheme for scheme in finished if shares[scheme] < highest * NEARLY_AS_MUCH]
         """The schemes that delivered so much less that their costs cannot be compared."""
 
         self._rivals = [

@@ -16,12 +16,13 @@ class TrialJournal:
 
     `identity` must name everything that the figures depend on. The file's name is made from it, so that the
     trials of another command are never reused. Without a `folder`, the file is in the user's cache.
+    A file with a `name` serves every command, so each `str(trial)` must then name all of that itself.
     """
 
-    def __init__(self, identity: str, folder: Path | None) -> None:
+    def __init__(self, identity: str, folder: Path | None, name: str | None = None) -> None:
         if folder is None:
             folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "p4cast")
-        self.path = folder / f"unfinished-{sha256(identity.encode()).hexdigest()[:16]}.jsonl"
+        self.path = folder / (name or f"unfinished-{sha256(identity.encode()).hexdigest()[:16]}.jsonl")
         self.done: dict[str, list[Row]] = {}
         self.error: str | None = None  # why a trial could not be written; it is still in `done`
         with suppress(OSError):
@@ -38,6 +39,10 @@ class TrialJournal:
                 file.write("\n" + json.dumps({"trial": str(trial), "rows": rows}))
         except OSError as error:
             self.error = f"{self.path}: cannot write it: {error.strerror}"
+
+    def advice(self) -> str:
+        """What to tell the user after an interruption."""
+        return f"not all were kept: {self.error}" if self.error else "the same command goes on from there"
 
     def discard(self) -> None:
         with suppress(OSError):

@@ -1,27 +1,25 @@
 """Runs many trials: in this process, on this machine's cores, or on a Dask cluster."""
 
 import asyncio
-import multiprocessing
 import os
-import signal
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
-from multiprocessing.connection import Connection
-from threading import Thread
+from contextlib import ExitStack, closing
+from itertools import islice
+from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from p4cast.errors import InputError, MachineError, RunError
+from p4cast.trials.isolated import Isolated
 from p4cast.trials.journal import Row, TrialJournal
+from p4cast.trials.process import Worker, WorkerDied
 
 T = TypeVar("T")  # a trial
 Measure = Callable[[T], list[Row]]
 Finished = Generator[tuple[T, list[Row]], None, None]
 
 _CLUSTER_TIMEOUT = 10  # seconds to wait for the scheduler, and again for its first worker
-
-_worker_measure: Measure[Any]  # set in each worker process
 
 
 def measure_all(
@@ -36,13 +34,16 @@ def measure_all(
 
     `measure` and the trials must pickle. `measure` is sent once to each worker, so it may hold much data.
     `jobs` is the number of processes, by default one per core. `scheduler` is a Dask cluster's address.
+    The trials begin in the order given. If `measure` is `Isolated`, a worker's death is only a row, and
+    `jobs` also limits how many trials a cluster runs at once.
     """
     left = [trial for trial in trials if str(trial) not in journal.done]
-    jobs = min(jobs or _cores(), len(left))
+    is_isolated = isinstance(measure, Isolated)
+    processes = min(jobs or _cores(), len(left))
     if scheduler is not None:
-        finished = _on_cluster(measure, left, scheduler)
-    elif jobs > 1:
-        finished = _on_cores(measure, left, jobs)
+        finished = _on_cluster(measure, left, scheduler, jobs if is_isolated else None)
+    elif processes > 1 or is_isolated:
+        finished = _on_cores(measure, left, processes)
     else:
         finished = ((trial, measure(trial)) for trial in left)
     done_before = len(trials) - len(left)
@@ -59,44 +60,35 @@ def _cores() -> int:
 
 
 def _on_cores(measure: Measure[T], trials: Sequence[T], jobs: int) -> Finished[T]:
-    context = multiprocessing.get_context("spawn")
-    worker_end, parent_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _start_worker, (measure, worker_end))
-    try:
-        # Workers start here and inherit the signal mask, so Ctrl-C reaches this process alone.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            futures = {pool.submit(_measure_in_worker, trial): trial for trial in trials}
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-        pool.shutdown()
-    except BrokenProcessPool:
+    pickled = cloudpickle.dumps(measure)
+    waiting = list(reversed(trials))
+    busy: dict[Any, tuple[Worker, T]] = {}  # by the worker's channel
+    with ExitStack() as stack:
+        idle = [stack.enter_context(Worker(pickled)) for _ in range(jobs)]
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                worker = idle.pop() if idle else stack.enter_context(Worker(pickled))
+                trial = waiting.pop()
+                worker.begin(trial)
+                busy[worker.channel] = worker, trial
+            for channel in wait(list(busy)):
+                worker, trial = busy.pop(channel)
+                try:
+                    rows = worker.rows()
+                    idle.append(worker)
+                except WorkerDied as death:
+                    worker.close()
+                    rows = _rows_after_death(measure, str(death))
+                yield trial, rows
+
+
+def _rows_after_death(measure: Measure[T], how: str) -> list[Row]:
+    if not isinstance(measure, Isolated):
         raise RunError("a worker died, perhaps out of memory: run it again with fewer --jobs") from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        parent_end.close()
+    return [measure.crashed(f"its worker {how}")]
 
 
-def _start_worker(measure: Measure[Any], pipe: Connection) -> None:
-    """A worker exits when the parent's end of the pipe closes. That happens even if the parent is killed."""
-    global _worker_measure
-    _worker_measure = measure
-
-    def wait_for_parent() -> None:
-        with suppress(EOFError, OSError):
-            pipe.recv()
-        os._exit(1)
-
-    Thread(target=wait_for_parent, daemon=True).start()
-
-
-def _measure_in_worker(trial: object) -> list[Row]:
-    return _worker_measure(trial)
-
-
-def _on_cluster(measure: Measure[T], trials: Sequence[T], address: str) -> Finished[T]:
+def _on_cluster(measure: Measure[T], trials: Sequence[T], address: str, at_once: int | None) -> Finished[T]:
     try:
         import distributed
     except ImportError:
@@ -126,10 +118,27 @@ def _on_cluster(measure: Measure[T], trials: Sequence[T], address: str) -> Finis
             raise MachineError(f"--scheduler {address}: the cluster has no workers") from None
         # Dask computes a task's result again if its worker dies. Scattered data would be lost.
         shared = client.submit(_identity, measure, pure=False)
-        futures = {client.submit(_call, shared, trial, pure=False): trial for trial in trials}
+        waiting = iter(enumerate(trials))
+        submitted: dict[Any, T] = {}  # by future
+        completed = dask.as_completed(loop=client.loop)
+
+        def submit(count: int | None) -> None:
+            for place, trial in islice(waiting, count):
+                future = client.submit(_call, shared, trial, pure=False, priority=-place)
+                submitted[future] = trial
+                completed.add(future)
+
         try:
-            for future in dask.as_completed(futures, loop=client.loop):
-                yield futures[future], future.result()
+            submit(at_once)
+            for future in completed:
+                try:
+                    rows = future.result()
+                except dask.KilledWorker:
+                    if not isinstance(measure, Isolated):
+                        raise
+                    rows = _rows_after_death(measure, "died each time that Dask tried it")
+                yield submitted.pop(future), rows
+                submit(1)
         except (dask.KilledWorker, dask.CancelledError, OSError) as error:
             raise RunError(f"--scheduler {address}: {error}; run it again to go on from here") from None
 
@@ -139,4 +148,12 @@ def _identity(measure: Measure[T]) -> Measure[T]:
 
 
 def _call(measure: Measure[T], trial: T) -> list[Row]:
-    return measure(trial)
+    if not isinstance(measure, Isolated):
+        return measure(trial)
+    # Dask's worker has busy threads, so it is not safe to fork.
+    with Worker(cloudpickle.dumps(measure)) as worker:
+        worker.begin(trial)
+        try:
+            return worker.rows()
+        except WorkerDied as death:
+            return _rows_after_death(measure, str(death))

@@ -1,0 +1,266 @@
+"""A sweep's plots: a metric against a key, and the distribution of a time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
+from matplotlib.transforms import ScaledTranslation, Transform
+
+from p4cast.render.column import FONT_SIZE, column_figure, number_ticks, series_style, shortened
+from p4cast.render.plots import label
+from p4cast.report.metrics import DELIVERY_RATIO
+from p4cast.sweeps.distributions import Timing
+from p4cast.sweeps.keys import positions
+from p4cast.sweeps.model import Cell, Label
+from p4cast.sweeps.tables import heading
+from p4cast.sweeps.views import DELIVERED_LESS, FAILED, Comparison, Entry, marks, point_text
+
+_GRID = {"color": "#e0e0e0", "linewidth": 0.5}
+_FAILED_STYLE = {"color": "#a0a0a0", "markerfacecolor": "white", "linestyle": "none"}
+_WIDE_RANGE = 30  # values that differ by more than this factor get a logarithmic axis
+_MAX_LABELLED_VALUES = 8
+_SPREAD = 2.2  # points between two schemes' markers at one value
+
+
+class _Series(NamedTuple):
+    """One scheme's figures at each value. NaN stands for none."""
+
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+    failed_mean: list[float]  # a mean that includes a failed run is here, and not in `mean`
+
+
+def comparison_plot(comparison: Comparison, schemes: Sequence[str], seeds: int) -> Figure:
+    """`schemes` are all of the sweep's, so that each has one style in every plot."""
+    view = comparison.view
+    styles = {name: series_style(schemes.index(name)) for name in comparison.entries}
+    series = {name: _series(entries, comparison.metric.key) for name, entries in comparison.entries.items()}
+    notes = _notes(view.fixed, comparison.all_entries(), "grey, and off its line" if view.key else "grey")
+    if seeds == 1:
+        notes.append("One seed, so there are no intervals.")
+    title = heading(comparison.metric)
+    if comparison.baseline:
+        title += f"\nminus that of {shortened(comparison.baseline, 18)}"
+    names = [f"{name} {marks(entries)}".strip() for name, entries in comparison.entries.items()]
+    if view.key is None:
+        figure, axes = _by_scheme(names, list(series.values()), list(styles.values()), notes, title)
+        value_axis: Axis = axes.xaxis
+    else:
+        if positions(view.values) is None:  # no line joins names
+            styles = {name: style | {"linestyle": "none"} for name, style in styles.items()}
+        legend = dict(zip(names, styles.values(), strict=True))
+        figure, axes = _against_key(view.key, view.values, legend, list(series.values()), notes, title)
+        value_axis = axes.yaxis
+    _scale_values(axes, value_axis, comparison, list(series.values()))
+    return figure
+
+
+def distribution_plot(timing: Timing, cells: Sequence[Cell], schemes: Sequence[str]) -> Figure:
+    """The cumulative distribution under each scheme, at one point."""
+    legend = {}
+    for cell in cells:
+        style = series_style(schemes.index(cell.scheme))
+        if cell.failed:
+            style |= _FAILED_STYLE | {"linestyle": style["linestyle"]}
+        legend[f"{cell.scheme} {marks([cell])}".strip()] = style
+    figure, axes = column_figure(legend, _notes(cells[0].point, cells, "grey"), left=0.52)
+    every_time = []
+    for place, (cell, style) in enumerate(zip(cells, legend.values(), strict=True)):
+        if times := cell.distributions.get(timing.key):
+            first_marker = 4 + 30 * place // len(cells)  # so that the markers of equal curves are apart
+            shares = range(len(times.percentiles_ms))
+            axes.plot(
+                times.percentiles_ms, shares, drawstyle="steps-post", markevery=(first_marker, 32), **style
+            )
+            every_time += times.percentiles_ms
+    positive = [time for time in every_time if time > 0]
+    # A long tail would squeeze most of the samples against the left edge.
+    has_long_tail = bool(positive) and max(positive) > 10 * np.median(positive)
+    is_log = has_long_tail and len(positive) == len(every_time)
+    if is_log:
+        axes.set_xscale("log")
+    elif has_long_tail:
+        _use_symmetric_log(axes, axes.xaxis, positive)
+        axes.set_xlim(left=-0.3 * min(positive))
+    else:
+        axes.set_xlim(-0.02 * max(every_time), 1.04 * max(every_time) or 1)
+    number_ticks(axes.xaxis, is_log)
+    axes.set_ylim(0, 102)
+    axes.set_xlabel(f"{timing.title}, ms", fontsize=FONT_SIZE)
+    axes.set_ylabel(f"Share of {timing.samples}, %", fontsize=FONT_SIZE)
+    axes.grid(**_GRID)
+    return figure
+
+
+def _series(entries: Sequence[Entry], key: str) -> _Series:
+    scale = 100 if key == DELIVERY_RATIO else 1
+    series = _Series(*([math.nan] * len(entries) for _ in _Series._fields))
+    for place, entry in enumerate(entries):
+        mean = entry.means.get(key)
+        if mean and entry.failed:
+            series.failed_mean[place] = mean.mean * scale
+        elif mean:
+            series.mean[place] = mean.mean * scale
+            if mean.low is not None and mean.high is not None:
+                series.low[place], series.high[place] = mean.low * scale, mean.high * scale
+    return series
+
+
+def _notes(fixed: Mapping[str, Label], entries: Sequence[Entry], failed_look: str) -> list[str]:
+    notes = [point_text(fixed)] if fixed else []
+    if FAILED in marks(entries):
+        notes.append(f"{FAILED} A run failed. That figure is missing, or {failed_look}.")
+    if DELIVERED_LESS in marks(entries):
+        notes.append(f"{DELIVERED_LESS} Over 1% less was delivered, which lowers costs.")
+    return notes
+
+
+def _against_key(
+    key: str,
+    values: Sequence[Label],
+    legend: Mapping[str, Mapping[str, Any]],
+    series: Sequence[_Series],
+    notes: Sequence[str],
+    title: str,
+) -> tuple[Figure, Axes]:
+    numbers = positions(values)
+    places = numbers or list(range(len(values)))
+    ticks = [shortened(str(value), 18) for value in values]
+    longest = max(map(len, ticks))
+    is_labelled = numbers is None or len(values) <= _MAX_LABELLED_VALUES
+    is_slanted = is_labelled and longest * len(ticks) > 40
+    below = 0.4 + (0.04 * longest if is_slanted else 0)
+    figure, axes = column_figure(legend, notes, left=0.7 if "\n" in title else 0.58, below=below)
+    is_log = numbers is not None and _is_geometric(numbers)
+    if is_log:
+        axes.set_xscale("log")
+        margin = (places[-1] / places[0]) ** 0.09
+        axes.set_xlim(places[0] / margin, places[-1] * margin)
+    else:
+        margin = 0.5 if numbers is None else 0.09 * (places[-1] - places[0])
+        axes.set_xlim(places[0] - margin, places[-1] + margin)
+    number_ticks(axes.xaxis, is_log)
+    if is_labelled:
+        slant: dict[str, Any] = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
+        )
+        axes.set_xticks(places, [label(tick) for tick in ticks], **slant)
+    elif isinstance(values[0], str):  # they have units, so each label is a value as it was written
+        step = math.ceil(len(values) / 5)
+        axes.set_xticks(places[::step], [label(tick) for tick in ticks[::step]])
+    room = (130 if numbers is None else 70) / len(values)  # points for one value's markers
+    spread = min(
+        room / len(series), _SPREAD if numbers else 3 * _SPREAD, 22 / len(series) if numbers else room
+    )
+    for place, (own, style) in enumerate(zip(series, legend.values(), strict=True)):
+        inches = (place - (len(series) - 1) / 2) * spread / 72
+        shifted = axes.transData + ScaledTranslation(inches, 0, figure.dpi_scale_trans)
+        _draw(axes, places, own, style, shifted, is_upright=True)
+    axes.set_xlabel(label(shortened(key, 45)), fontsize=FONT_SIZE)
+    axes.set_ylabel(label(title), fontsize=FONT_SIZE)
+    axes.grid(axis="y", **_GRID)
+    return figure, axes
+
+
+def _by_scheme(
+    names: Sequence[str],
+    series: Sequence[_Series],
+    styles: Sequence[Mapping[str, Any]],
+    notes: Sequence[str],
+    title: str,
+) -> tuple[Figure, Axes]:
+    """With no key to vary, each scheme is a row."""
+    ticks = [shortened(name, 22) for name in names]
+    left, below = 0.15 + 0.06 * max(map(len, ticks)), 0.52 if "\n" in title else 0.4
+    figure, axes = column_figure({}, notes, left, below, height=0.2 + 0.17 * len(names))
+    for place, (own, style) in enumerate(zip(series, styles, strict=True)):
+        _draw(axes, [place], own, style, axes.transData, is_upright=False)
+    axes.set_yticks(range(len(names)), [label(tick) for tick in ticks])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_xlabel(label(title), fontsize=FONT_SIZE)
+    axes.grid(axis="x", **_GRID)
+    return figure, axes
+
+
+def _draw(
+    axes: Axes,
+    places: Sequence[float],
+    series: _Series,
+    style: Mapping[str, Any],
+    transform: Transform,
+    is_upright: bool,
+) -> None:
+    def plot(across: Sequence[float], values: Sequence[float], **look: Any) -> None:
+        if not all(map(math.isnan, values)):
+            x, y = (across, values) if is_upright else (values, across)
+            axes.plot(x, y, transform=transform, scalex=False, scaley=False, **look)
+
+    ends = [end for low, high in zip(series.low, series.high, strict=True) for end in (low, high, math.nan)]
+    cap = "_" if is_upright else "|"
+    bars = {
+        "color": style["color"],
+        "linewidth": 0.6,
+        "marker": cap,
+        "markersize": 2.5,
+        "markeredgewidth": 0.6,
+    }
+    plot([place for place in places for _ in range(3)], ends, **bars)
+    plot(places, series.mean, zorder=3, **style)
+    plot(places, series.failed_mean, **{**style, **_FAILED_STYLE})
+
+
+def _scale_values(axes: Axes, axis: Axis, comparison: Comparison, series: Sequence[_Series]) -> None:
+    """Choose the scale and the limits of the axis that shows the metric."""
+    means = [value for own in series for value in (*own.mean, *own.failed_mean) if not math.isnan(value)]
+    shown = means + [end for own in series for end in (*own.low, *own.high) if not math.isnan(end)]
+    low, high = min(shown), max(shown)
+    sizes = [abs(mean) for mean in means if mean]
+    is_wide = bool(sizes) and max(sizes) > _WIDE_RANGE * float(np.percentile(sizes, 25))
+    name = "x" if axis is axes.xaxis else "y"
+    is_log = False
+    if comparison.baseline:
+        (axes.axvline if name == "x" else axes.axhline)(0, color="black", linewidth=0.6, zorder=1)
+        low, high = min(low, 0), max(high, 0)
+        if is_wide:
+            _use_symmetric_log(axes, axis, sizes)
+    elif comparison.metric.key == DELIVERY_RATIO:
+        low, high = max(0, min(low, 99)), 100
+    elif comparison.metric.key == "stretch":
+        low, high = min(1, *means), max(high, 1.05)
+    elif min(means) > 0 and max(means) > _WIDE_RANGE * min(means):
+        is_log = True
+        axes.set(**{f"{name}scale": "log"})
+        low = max(low, min(means) / 3)  # an interval may reach zero
+    else:
+        low = 0
+        if is_wide:
+            _use_symmetric_log(axes, axis, sizes)
+    if low == high:
+        low, high = -1 if comparison.baseline else 0, 1
+    transform = axis.get_transform()
+    start, end = transform.transform(np.array([low, high], dtype=float))
+    limits = transform.inverted().transform(np.array([start, end]) + (end - start) * np.array([-0.05, 0.05]))
+    axes.set(**{f"{name}lim": tuple(limits)})
+    number_ticks(axis, is_log)
+
+
+def _use_symmetric_log(axes: Axes, axis: Axis, sizes: Sequence[float]) -> None:
+    """A logarithmic scale that is linear near zero, with at most four decades to each side."""
+    linear_to = 10.0 ** math.ceil(math.log10(max(min(sizes), max(sizes) / 10**4)))
+    set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
+    set_scale("symlog", linthresh=linear_to)
+    axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear_to))
+
+
+def _is_geometric(numbers: Sequence[float]) -> bool:
+    """Whether a logarithmic axis spreads the sorted values more evenly."""
+    if numbers[0] <= 0 or len(numbers) < 3:
+        return False
+    logarithms = np.log(numbers)
+    return bool(np.diff(logarithms).min() / np.ptp(logarithms) > np.diff(numbers).min() / np.ptp(numbers))

@@ -1,0 +1,95 @@
+"""A sweep in the terminal: a few figures at each point, what failed, and the verdict."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from p4cast.files.words import plural
+from p4cast.render.tables import new_table, number_column, text_column
+from p4cast.render.text import percent, plain
+from p4cast.report.metrics import DELIVERY_RATIO, METRICS
+from p4cast.sweeps.model import Cell, Sweep
+from p4cast.sweeps.tables import explanation, heading, mean_text
+from p4cast.sweeps.views import Views, point_text
+
+_HEADLINES = (DELIVERY_RATIO, "copies_per_delivered", "state", "control_messages")
+_MAX_ROWS = 40
+_STATUS_WORDS = {
+    "failed": "failed the verdict",
+    "unfinished": "ended early",
+    "refused": "refused by the scheme",
+    "crashed": "crashed",
+}
+
+
+def details(sweep: Sweep) -> Iterator[RenderableType]:
+    metrics = [metric for metric in METRICS if metric.key in _HEADLINES]
+    points = list(Views(sweep).cells_by_point.values())
+    shown = points[: max(1, _MAX_ROWS // len(sweep.schemes))]
+    table = new_table(
+        text_column("", no_wrap=True), *(number_column(heading(metric)) for metric in metrics), padding=(1, 0)
+    )
+    for cells in shown:
+        for varied in cells[0].point.items():
+            table.add_row(Text(plain(point_text(dict([varied]))[:40]), "bold"))
+        for cell in cells:
+            texts = (mean_text(cell, metric, len(sweep.seeds)) for metric in metrics)
+            table.add_row(*map(Text, (plain(cell.scheme), *texts)), style=_style(cell))
+    yield from (Text(), table, Text())
+    note = explanation([cell for cells in shown for cell in cells], len(sweep.seeds))
+    if len(shown) < len(points):
+        note += f" The report has {plural(len(points) - len(shown), 'more point')}."
+    yield Text(note, "dim")
+    for line in sweep.warnings:
+        yield Text.assemble(("Warning: ", "bold yellow"), plain(line))
+    for line in failure_lines(sweep):
+        yield Text(plain(line), "red")
+
+
+def failure_lines(sweep: Sweep) -> list[str]:
+    """A line for each scheme and way of failing, with the first such run."""
+    runs: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for run in sweep.failures():
+        runs.setdefault((run["scheme"], run["status"]), []).append(run)
+    lines = []
+    for (scheme, status), (first, *others) in runs.items():
+        where = point_text({key: first[key] for key in (*sweep.vary, "seed")})
+        lines.append(
+            f"{scheme}: {plural(1 + len(others), 'run')} {_STATUS_WORDS[status]}"
+            f"{', the first' if others else ''} with {where}: {first['problem']}"
+        )
+    return lines
+
+
+def verdict_sentence(sweep: Sweep) -> str:
+    statuses = Counter(run["status"] for run in sweep.failures())
+    text = f"{len(sweep.runs) - statuses.total():,} of {plural(len(sweep.runs), 'run')} passed"
+    text += "".join(f", {count:,} {_STATUS_WORDS[status]}" for status, count in statuses.items())
+    ratios = _delivery_ratios(sweep)
+    if not ratios:
+        return f"{text}; no packet was judged"
+    least, most = percent(min(ratios)), percent(max(ratios))
+    share = most if least == most else f"from {least} to {most}"
+    return f"{text}; {share} of the owed packets delivered"
+
+
+def verdict_line(sweep: Sweep) -> Text:
+    """As for one run, it is green only if nothing was lost."""
+    if sweep.ok:
+        word = "PASS", "bold green" if set(_delivery_ratios(sweep)) == {1} else "bold yellow"
+    else:
+        word = "FAIL", "bold red"
+    return Text.assemble(word, "  ", verdict_sentence(sweep))
+
+
+def _delivery_ratios(sweep: Sweep) -> list[float]:
+    return [run[DELIVERY_RATIO] for run in sweep.runs if run[DELIVERY_RATIO] is not None]
+
+
+def _style(cell: Cell) -> str:
+    if cell.failed:
+        return "red"
+    return "yellow" if cell.delivered_less else ""
