@@ -52,6 +52,17 @@ class Books:
     written: set[str] = field(default_factory=set)  # the switches whose tables changed since it was cleared
 
 
+@dataclass(slots=True)
+class _RunningTimer:
+    """A timer that an agent has asked for. It is armed only when the writes before it have landed."""
+
+    timer: Timer
+    cause: Change | None
+    received: bytes | None
+    handle: Handle | None = None  # once it is armed
+    is_cancelled: bool = False
+
+
 def _kind_of(value: object) -> str:
     return "None" if value is None else f"a value of type {type(value).__name__}"
 
@@ -62,9 +73,7 @@ class Driver:
         self._activity = books.activity
         self._host = engine.network.hosts.get(name)
         self._ordering = Ordering(on_idle=partial(self._activity.writing.discard, name))
-        self._wanted: dict[Hashable, Timer] = {}
-        self._armed: dict[Hashable, Handle] = {}
-        self._timer_causes: dict[Hashable, Change | None] = {}  # of the armed timers
+        self._timers: dict[Hashable, _RunningTimer] = {}
 
     def do(self, effects: Effects, cause: Change | None = None, received: bytes | None = None) -> None:
         """`cause` is the change that led to these effects, and `received` the frame that they answer."""
@@ -83,8 +92,9 @@ class Driver:
     def cause_of_cancelled_timer(self, effects: list[Effect]) -> Change | None:
         """The change that set a running timer which these effects cancel, if there is one."""
         for effect in flattened(effects):
-            if isinstance(effect, Cancel) and (cause := self._timer_causes.get(effect.key)):
-                return cause
+            running = self._timers.get(effect.key) if isinstance(effect, Cancel) else None
+            if running and running.handle and running.cause:
+                return running.cause
         return None
 
     def write(self, switch: str, updates: list[Update], cause: Change | None) -> None:
@@ -93,13 +103,9 @@ class Driver:
     def _take(self, effects: Effects, scope: Scope, cause: Change | None, received: bytes | None) -> None:
         ordering = self._ordering
         for effect in effects:
-            # A timer is called off at once, but set only when the writes before it have landed.
             if isinstance(effect, Timer):
-                self._forget(effect.key)
-                self._wanted[effect.key] = effect
-                if effect.kind == "pending":
-                    self._activity.pending.add((self._name, effect.key))
-            if isinstance(effect, Cancel):
+                self._set_timer(effect, scope, cause, received)
+            elif isinstance(effect, Cancel):
                 self._forget(effect.key)
             elif isinstance(effect, Install):
                 self._install(effect, scope, cause)
@@ -117,8 +123,6 @@ class Driver:
             )
         elif isinstance(effect, Send):
             self._send(effect, cause, received)
-        elif isinstance(effect, Timer):
-            self._arm(effect, cause, received)
         elif isinstance(effect, Changed):
             self._activity.note_write(cause, installs=True)
         elif isinstance(effect, Count):
@@ -146,9 +150,10 @@ class Driver:
             macs = (gateway if frame[:6] == _NO_MAC else frame[:6]) + self._host.mac.to_bytes(6)
             self._engine.send_frame(self._name, macs + frame[12:])
             return
-        is_passed_on = received is not None and ending(received) == ending(frame)
+        frame_id = ending(frame)
+        is_passed_on = received is not None and ending(received) == frame_id
         if not is_passed_on:
-            self._books.loops.note_sent(ending(frame))
+            self._books.loops.note_sent(frame_id)
         self._books.packet_outs += 1
         self._engine.packet_out(send.switch or self._name, send.port, frame)
 
@@ -175,15 +180,26 @@ class Driver:
         self._activity.writing.add(self._name)
         self._ordering.add_write(scope, switch, key, updates, begin)
 
-    def _arm(self, timer: Timer, cause: Change | None, received: bytes | None) -> None:
-        if self._wanted.get(timer.key) is timer:
-            if timer.kind != "pending":
-                cause = None  # refreshes and expiries belong to no change
-            self._timer_causes[timer.key] = cause
-            when = self._engine.now() + timer.delay
-            self._armed[timer.key] = self._engine.call_at(when, partial(self._fire, timer, cause, received))
+    def _set_timer(self, timer: Timer, scope: Scope, cause: Change | None, received: bytes | None) -> None:
+        """The timer with the same key is called off at once, but this one waits for its turn."""
+        self._forget(timer.key)
+        if timer.kind == "pending":
+            self._activity.pending.add((self._name, timer.key))
+        else:
+            cause = None  # refreshes and expiries belong to no change
+        running = self._timers[timer.key] = _RunningTimer(timer, cause, received)
+        if self._ordering.unfinished and self._ordering.must_wait(scope):
+            self._ordering.add(scope, partial(self._arm, running))
+        else:
+            self._arm(running)
 
-    def _fire(self, timer: Timer, cause: Change | None, received: bytes | None) -> None:
+    def _arm(self, running: _RunningTimer) -> None:
+        if not running.is_cancelled:
+            when = self._engine.now() + running.timer.delay
+            running.handle = self._engine.call_at(when, partial(self._fire, running))
+
+    def _fire(self, running: _RunningTimer) -> None:
+        timer, cause = running.timer, running.cause
         self._forget(timer.key)
         now = self._engine.now()
         if timer.kind != "periodic":
@@ -192,12 +208,13 @@ class Driver:
             else:
                 self._activity.note(cause)
         if timer.kind == "expiry":
-            self._books.expiries.note_expiry(now, self._name, timer, received)
+            self._books.expiries.note_expiry(now, self._name, timer, running.received)
         self.do(timer.then(now), cause)
 
     def _forget(self, key: Hashable) -> None:
-        if self._wanted.pop(key, None):
-            self._activity.pending.discard((self._name, key))
-            self._timer_causes.pop(key, None)
-            if handle := self._armed.pop(key, None):
-                handle.cancel()
+        if running := self._timers.pop(key, None):
+            running.is_cancelled = True
+            if running.timer.kind == "pending":
+                self._activity.pending.discard((self._name, key))
+            if running.handle:
+                running.handle.cancel()

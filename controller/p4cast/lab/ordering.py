@@ -74,7 +74,11 @@ class Ordering:
         """Whether a new effect in this scope, other than a write, has anything to wait for."""
         if scope in self._inside:
             return True
-        return any(scope[:depth] in self._latest for depth in range(len(scope) + 1))
+        while scope not in self._latest:
+            if not scope:
+                return False
+            scope = scope[:-1]
+        return True
 
     def add(self, scope: Scope, action: Callable[[], None]) -> None:
         """Call `action` when its turn comes."""

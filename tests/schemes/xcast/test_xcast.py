@@ -1,3 +1,5 @@
+from ipaddress import IPv4Address
+
 import pytest
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
@@ -8,7 +10,7 @@ from p4cast.lab.runner import run
 from p4cast.runtime.checksum import ones_sum
 from p4cast.scenario.load import load_scenario
 from p4cast.scenario.model import Fail, Join, Leave, SendStep, Wait
-from p4cast.schemes.xcast.wire import Xcast4
+from p4cast.schemes.xcast.wire import Xcast4, pack_header
 from tests.support.labs import copies, is_data, problems, record, scenario, virtual_lab
 from tests.support.tshark import decode, needs_tshark
 
@@ -143,3 +145,10 @@ def test_a_bad_option_is_refused_by_name(option, value):
 def test_an_ipv6_group_is_refused():
     with pytest.raises(InputError, match="xcast carries only ipv4"):
         plan(scenario("xcast", groups={"g": {"source": "h1", "family": "ipv6"}}))
+
+
+@pytest.mark.parametrize("count", [2, 31, 32, 33])
+def test_the_source_s_header_is_the_one_that_scapy_builds(count):
+    addresses = [IPv4Address("10.0.1.1") + 259 * n for n in range(count)]
+    expected = Xcast4(channel=0xE8010001, destinations=[str(address) for address in addresses])
+    assert pack_header(0xE8010001, addresses) == bytes(expected)

@@ -6,13 +6,14 @@ from p4cast.schemes.agent import Channel, Group, HostAgent, HostContext
 from p4cast.schemes.common.repeat import refresh_after_ack, repeat
 from p4cast.schemes.effects import Cancel, Effects, Send
 from p4cast.schemes.gcmr.options import GcmrOptions
-from p4cast.schemes.gcmr.wire import DOWN, SOURCE, Kind, Message, read
+from p4cast.schemes.gcmr.wire import DOWN, SOURCE, Framer, Kind, Message, read
 
 
 class GcmrHost(HostAgent[GcmrOptions]):
     def __init__(self, context: HostContext[GcmrOptions]) -> None:
         super().__init__(context)
         self._channels: set[Channel] = set()  # the channels that this host sends to or receives
+        self._framer = Framer(self.host, self.options.protocol)
 
     def on_join(self, now: float, group: Group) -> Effects:
         self._channels.add(group.channel)
@@ -52,4 +53,4 @@ class GcmrHost(HostAgent[GcmrOptions]):
 
     def _send(self, kind: Kind, channel: Channel, periodic: bool = False) -> Effects:
         flags = SOURCE if channel.source == self.host.address(channel.family) else 0
-        yield Send(Message(kind, channel, flags).frame(self.host, self.options.protocol, periodic))
+        yield Send(self._framer.frame(Message(kind, channel, flags), periodic))

@@ -7,7 +7,7 @@ from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.common.repeat import QUICK_TRIES
 from p4cast.schemes.effects import Send
 from p4cast.schemes.gcmr.options import GcmrOptions
-from p4cast.schemes.gcmr.wire import Message
+from p4cast.schemes.gcmr.wire import Framer, Message
 from p4cast.topology.network import Router
 
 
@@ -19,6 +19,7 @@ class Neighbours:
         # The router numbers its searches, repairs and handovers.
         self.serials = (serial & 0xFFFFFFFF for serial in count(1))
         self._router = router
+        self._framer = Framer(router, options.protocol)
         links = {n: port.link for n, port in router.ports.items() if port.link and options.allows(port.link)}
         # These three go by port. Links that the options forbid are left out.
         self.weights = {number: options.weight(link) for number, link in links.items()}
@@ -30,7 +31,7 @@ class Neighbours:
         self.retry = min(options.retry, options.refresh / QUICK_TRIES) + 2 * longest_delay
 
     def send(self, port: int, message: Message, periodic: bool = False) -> Send:
-        return Send(message.frame(self._router, self.options.protocol, periodic), port)
+        return Send(self._framer.frame(message, periodic), port)
 
     def name_on(self, port: int) -> str:
         return self._router.ports[port].peer.name

@@ -3,6 +3,8 @@
 It ignores a port's carrier. As in the paper, it learns of a failure only from missing S messages.
 """
 
+from functools import partial
+
 from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
 from p4cast.schemes.effects import Effects
 from p4cast.schemes.gcmr.neighbours import Neighbours
@@ -39,9 +41,11 @@ class GcmrRouter(RouterAgent[GcmrOptions]):
         return ()
 
     def _protocol_of(self, channel: Channel) -> ChannelProtocol:
-        def forget() -> None:
-            self.channels.pop(channel, None)
+        protocol = self.channels.get(channel)
+        if protocol is None:
+            protocol = ChannelProtocol(self._neighbours, channel, partial(self._forget, channel))
+            self.channels[channel] = protocol
+        return protocol
 
-        if channel not in self.channels:
-            self.channels[channel] = ChannelProtocol(self._neighbours, channel, forget)
-        return self.channels[channel]
+    def _forget(self, channel: Channel) -> None:
+        self.channels.pop(channel, None)

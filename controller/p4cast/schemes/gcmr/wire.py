@@ -120,10 +120,14 @@ class Message(NamedTuple):
         return Mark(self.origin, self.serial)
 
     def pack(self) -> bytes:
-        head = self.kind, self.stage, self.flags, len(self.routers), self.origin, self.serial, self.lifetime
-        distances = self.distance.cost, self.bound.cost, self.distance.hops, self.bound.hops
-        routers = struct.pack(f"!{len(self.routers)}H", *self.routers)
-        return _FIXED.pack(*head, *distances, _pack_channel(self.channel)) + routers
+        kind, channel, flags, stage, origin, serial, lifetime, distance, bound, routers = self
+        head = kind, stage, flags, len(routers), origin, serial, lifetime
+        data = _FIXED.pack(
+            *head, distance.cost, bound.cost, distance.hops, bound.hops, _pack_channel(channel)
+        )
+        if routers:
+            data += struct.pack(f"!{len(routers)}H", *routers)
+        return data
 
     def frame(self, sender: Node, protocol: int, periodic: bool = False) -> bytes:
         """A frame for the neighbour on a link, in the address family of the group."""
@@ -131,6 +135,22 @@ class Message(NamedTuple):
         return control_frame(own, neighbours, protocol, self.pack(), periodic, ttl=1)
 
 
+class Framer:
+    """Makes one sender's frames as `Message.frame` does, but builds each IP header only once."""
+
+    def __init__(self, sender: Node, protocol: int) -> None:
+        self._sender, self._protocol = sender, protocol
+        self._headers: dict[tuple[int, int, bool], bytes] = {}  # by IP version, payload size and mark
+
+    def frame(self, message: Message, periodic: bool) -> bytes:
+        payload = message.pack()
+        key = message.channel.group.version, len(payload), periodic
+        if key not in self._headers:
+            self._headers[key] = message.frame(self._sender, self._protocol, periodic)[: -len(payload)]
+        return self._headers[key] + payload
+
+
+@lru_cache(maxsize=8192)  # a flood brings the same bytes to many routers, and each S is like the last
 def unpack(data: bytes) -> Message | None:
     """None if the message is too short, has an unknown kind, exceeds a limit or names no multicast group."""
     if len(data) < _FIXED.size:

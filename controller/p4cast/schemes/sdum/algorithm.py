@@ -55,11 +55,23 @@ class ForkTree(Generic[SwitchT, ReceiverT]):
 
     def copies_at_risk(self) -> set[ReceiverT]:
         """The receivers that get copies of a stream whose route is about to change."""
-        return {
-            receiver
-            for receiver, branch in self.branches.items()
-            if branch.parent is not None and not self._can_be_copied(branch.parent)
-        }
+        parents = {branch.parent for branch in self.branches.values()}
+        unsteady = {parent for parent in parents if parent is not None and not self._can_be_copied(parent)}
+        if not unsteady:
+            return set()
+        return {receiver for receiver, branch in self.branches.items() if branch.parent in unsteady}
+
+    def forks_that_differ_from(self, other: Self) -> set[SwitchT]:
+        """The forks at which the two trees make different copies, or send a copied stream another way."""
+        if other is self:
+            return set()
+        ours, theirs = self.branches, other.branches
+        differing = {receiver for receiver, branch in ours.items() if theirs.get(receiver) != branch}
+        differing |= set(theirs) - set(ours)
+        forks = {tree.fofs[r] for tree in (self, other) for r in differing if r in tree.fofs}
+        if moved := {receiver for receiver in differing if receiver in ours and receiver in theirs}:
+            forks.update(branch.path[0] for branch in ours.values() if branch.parent in moved)
+        return forks
 
     def copy(self) -> Self:
         other = copy(self)

@@ -9,7 +9,7 @@ import hmac
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import control_frame
@@ -59,7 +59,7 @@ class Verifier:
             yield Send(frame, switch=switch)
 
     def sign(self, message: Message, host: Address) -> bytes:
-        return message._replace(nonce=self._nonce(host)).signed(self._key, host)
+        return message.signed_with(self._key, host, message.sequence, self._nonce(host))
 
     def has_signed(self, received: Received) -> bool:
         """Whether the message is as this verifier would sign it for its channel's source."""
@@ -72,7 +72,12 @@ class Verifier:
         return hmac.compare_digest(request.message.nonce, self._nonce(request.sender))
 
     def _nonce(self, host: Address) -> bytes:
-        return hmac.digest(self._secret, host.packed, "sha256")[:8]
+        return _nonce_for(self._secret, host)
+
+
+@lru_cache(maxsize=16384)
+def _nonce_for(secret: bytes, host: Address) -> bytes:
+    return hmac.digest(secret, host.packed, "sha256")[:8]
 
 
 @dataclass
@@ -141,6 +146,6 @@ class Claimant:
         own = self._host.address(message.channel.family)
         self._sequence += 1
         nonce = self._nonces.get(message.channel.source, NO_NONCE)
-        for part in message._replace(sequence=self._sequence, nonce=nonce).split():
-            data = part.signed(self._key, own)
+        for part in message.split():
+            data = part.signed_with(self._key, own, self._sequence, nonce)
             yield Send(control_frame(own, request.peer, self._options.protocol, data, periodic))

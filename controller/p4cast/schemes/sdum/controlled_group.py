@@ -73,9 +73,9 @@ class ControlledGroup:
         if receivers is not None:
             hosts, version = self._switches.hosts, self.channel.source.version
             self._rl = {
-                receiver: hosts[receiver.address].switch
+                receiver: host.switch
                 for receiver in receivers
-                if receiver.address in hosts and receiver.address.version == version
+                if (host := hosts.get(receiver.address)) and receiver.address.version == version
             }
             self._edition = update.edition
             yield from self._update_tree()
@@ -105,7 +105,7 @@ class ControlledGroup:
         if self._must_regrow:
             return self._add_receivers(self._empty_tree())
         tree = self.tree.copy()
-        departed = [receiver for receiver in tree.rl if receiver not in self._rl]
+        departed = set(tree.rl).difference(self._rl)
         if departed or tree.copies_at_risk():
             tree.leave(*departed)
         return self._add_receivers(tree)
@@ -127,8 +127,7 @@ class ControlledGroup:
         """Install the tree for the present RL and routes, and work out the source's plan."""
         tree = self._next_tree()
         moves_a_receiver = any(
-            receiver in tree.branches and tree.branches[receiver] != branch
-            for receiver, branch in self.tree.branches.items()
+            tree.branches.get(receiver, branch) != branch for receiver, branch in self.tree.branches.items()
         )
         if moves_a_receiver:
             oldest_generation = min(self._trees)

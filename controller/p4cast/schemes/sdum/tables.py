@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Set
-from functools import partial
+from functools import lru_cache, partial
 
 from p4cast.runtime.checksum import checksum_delta
 from p4cast.runtime.entities import Entity, Entry, Replication, entry, replication
@@ -10,7 +10,7 @@ from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.effects import Cancel, Effects, Independent, Install, Timer
 from p4cast.schemes.sdum.algorithm import ForkTree
-from p4cast.schemes.sdum.options import SdumOptions
+from p4cast.schemes.sdum.options import MAX_RULES, SdumOptions
 from p4cast.schemes.sdum.wire import Endpoint
 from p4cast.topology.network import Address, Network
 
@@ -18,6 +18,7 @@ GroupTree = ForkTree[str, Endpoint]
 _Stream = tuple[int, Endpoint]  # the stream's source port, and the receiver that it is addressed to
 
 
+@lru_cache(maxsize=MAX_RULES)
 def stream_entry(source: Address, source_port: int, receiver: Endpoint, group_id: int) -> Entry:
     address, port = receiver
     match = {"src": int(source), "dst": int(address), "src_port": source_port, "dst_port": port}
@@ -31,6 +32,7 @@ def stream_entry(source: Address, source_port: int, receiver: Endpoint, group_id
     )
 
 
+@lru_cache(maxsize=MAX_RULES)
 def rule_entry(copy: int, receiver: Endpoint) -> Entry:
     address, port = receiver
     params = {"address": int(address), "port": port}
@@ -62,6 +64,7 @@ class GroupRules:
 
     def __init__(self, channel: Channel, switches: Switches) -> None:
         self._channel, self._switches = channel, switches
+        self._trees: Mapping[int, GroupTree] = {}  # those that are installed, by source port
         # By switch: the receivers that it has a rule for, and each copied stream's multicast group
         self._rules: dict[str, set[Endpoint]] = {}
         self._groups: dict[str, dict[_Stream, Replication]] = {}
@@ -74,23 +77,30 @@ class GroupRules:
 
     def install(self, trees: Mapping[int, GroupTree]) -> Effects:
         """Make the switches hold these trees and no others. Each tree's key is its source port.
+        A tree must not be changed once it has been given here.
 
         The switches are written side by side. No order among them matters, because the source does not use
         a new generation until all have it, and a change within a generation moves no receiver.
         """
+        changed = self._changed_switches(trees)
+        self._trees = trees
+        if not changed:
+            return
         # By switch and stream: the port of each copy id. Copy 0 is the original, which goes on unchanged.
         forks: dict[str, dict[_Stream, dict[int, int]]] = {}
         rules: dict[str, set[Endpoint]] = {}
         switches = self._switches
         for source_port, tree in trees.items():
             for receiver, (parent, path) in tree.branches.items():
-                if parent is not None:
+                if parent is not None and path[0] in changed:
                     fork = path[0]
                     rules.setdefault(fork, set()).add(receiver)
                     ports = forks.setdefault(fork, {}).setdefault((source_port, parent), {})
                     ports[0] = switches.port_towards(tree, parent, fork)
                     ports[self._copy_id(fork, receiver)] = switches.port_towards(tree, receiver, fork)
         for switch in dict.fromkeys((*forks, *self._groups, *self._unused)):
+            if switch not in changed:
+                continue
             groups = {
                 stream: replication(self._group_id(switch, stream), ((p, copy) for copy, p in ports.items()))
                 for stream, ports in forks.get(switch, {}).items()
@@ -99,6 +109,19 @@ class GroupRules:
                 yield Independent(
                     switch, self._change(switch, groups, rules.get(switch, set()), trees.keys())
                 )
+
+    def _changed_switches(self, trees: Mapping[int, GroupTree]) -> set[str]:
+        """The switches whose entries may differ between the installed trees and these."""
+        switches: set[str] = set()
+        for source_port in self._trees.keys() | trees.keys():
+            old, new = self._trees.get(source_port), trees.get(source_port)
+            if old and new:
+                switches |= new.forks_that_differ_from(old)
+            elif tree := old or new:
+                switches.update(tree.fofs.values())
+            if not new:
+                switches.update(self._unused)
+        return switches
 
     def _change(
         self, switch: str, groups: dict[_Stream, Replication], rules: set[Endpoint], source_ports: Set[int]

@@ -7,6 +7,7 @@ bytes much faster.
 import hmac
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from p4cast.topology.network import Address
 ENDPOINTS_PER_MESSAGE = 64  # so that a message fits a host's MTU
 NO_NONCE = bytes(8)
 
-_HEADER = Struct("!BxHI8s16s16s16sIIHH")
+_HEADER = Struct("!BxHI8s16s32sIIHH")
 _ENDPOINT = Struct("!16sH")
 _PROOF = slice(16, 32)
+_CACHE_SIZE = 16384
 
 
 class Kind(IntEnum):
@@ -41,6 +43,7 @@ class Kind(IntEnum):
 
 
 _NAMES = {kind.value: kind.name.lower() for kind in Kind}
+_KINDS = {kind.value: kind for kind in Kind}
 
 
 class SdumEndpoint(Packet):
@@ -88,19 +91,23 @@ class Message(NamedTuple):
     endpoints: tuple[Endpoint, ...] = ()
 
     def split(self) -> Iterator["Message"]:
+        if len(self.endpoints) <= ENDPOINTS_PER_MESSAGE and (self.part, self.parts) == (0, 1):
+            yield self
+            return
         parts = in_parts(self.endpoints, ENDPOINTS_PER_MESSAGE)
         for part, endpoints in enumerate(parts):
             yield self._replace(part=part, parts=len(parts), endpoints=endpoints)
 
     def signed(self, key: str, host: Address) -> bytes:
         """The bytes, with their HMAC. `host` sends the request or gets the answer, and must know the key."""
-        start = self.kind, self.port, self.sequence, self.nonce, b""
-        channel = map(pack_address, self.channel)
-        data = bytearray(_HEADER.pack(*start, *channel, self.edition, self.plan, self.part, self.parts))
-        for address, port in self.endpoints:
-            data += _ENDPOINT.pack(pack_address(address), port)
-        data[_PROOF] = _proof(bytes(data), key, host)
-        return bytes(data)
+        return self.signed_with(key, host, self.sequence, self.nonce)
+
+    def signed_with(self, key: str, host: Address, sequence: int, nonce: bytes) -> bytes:
+        """The same with another sequence number and nonce."""
+        start = self.kind, self.port, sequence, nonce, b"", _pack_channel(self.channel)
+        data = _HEADER.pack(*start, self.edition, self.plan, self.part, self.parts)
+        data += b"".join(map(_pack_endpoint, self.endpoints))
+        return data[: _PROOF.start] + _proof(data, key, host) + data[_PROOF.stop :]
 
 
 def is_signed(data: bytes, key: str, host: Address) -> bool:
@@ -108,20 +115,52 @@ def is_signed(data: bytes, key: str, host: Address) -> bool:
 
 
 def _proof(data: bytes, key: str, host: Address) -> bytes:
-    covered = pack_address(host) + data[: _PROOF.start] + data[_PROOF.stop :]
-    return hmac.digest(key.encode(errors="surrogatepass"), covered, "sha256")[:16]
+    proof = _hmac_for(key, host).copy()
+    proof.update(data[: _PROOF.start] + data[_PROOF.stop :])
+    return proof.digest()[:16]
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _hmac_for(key: str, host: Address) -> hmac.HMAC:
+    """An HMAC that has read the host's address. To copy it is several times faster than to make one."""
+    return hmac.new(key.encode(errors="surrogatepass"), pack_address(host), "sha256")
 
 
 def decode(data: bytes) -> Message | None:
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in _NAMES:
+    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _ENDPOINT.size or data[0] not in _KINDS:
         return None
-    kind, port, sequence, nonce, _, source, group, edition, plan, part, parts = _HEADER.unpack_from(data)
-    channel = Channel(unpack_address(source), unpack_address(group))
-    if channel.source.version != channel.group.version or part >= parts:
+    kind, port, sequence, nonce, _, addresses, edition, plan, part, parts = _HEADER.unpack_from(data)
+    channel = _unpack_channel(addresses)
+    if channel is None or part >= parts:
         return None
-    listed = _ENDPOINT.iter_unpack(data[_HEADER.size :])
-    endpoints = tuple(Endpoint(unpack_address(address), port) for address, port in listed)
-    return Message(Kind(kind), channel, port, sequence, nonce, edition, plan, part, parts, endpoints)
+    starts = range(_HEADER.size, len(data), _ENDPOINT.size)
+    endpoints = tuple([_unpack_endpoint(data[start : start + _ENDPOINT.size]) for start in starts])
+    return Message(_KINDS[kind], channel, port, sequence, nonce, edition, plan, part, parts, endpoints)
+
+
+# The same channels and endpoints come in message after message.
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _pack_channel(channel: Channel) -> bytes:
+    return pack_address(channel.source) + pack_address(channel.group)
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _unpack_channel(data: bytes) -> Channel | None:
+    source, group = unpack_address(data[:16]), unpack_address(data[16:])
+    return Channel(source, group) if source.version == group.version else None
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _pack_endpoint(endpoint: Endpoint) -> bytes:
+    return _ENDPOINT.pack(pack_address(endpoint.address), endpoint.port)
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _unpack_endpoint(data: bytes) -> Endpoint:
+    address, port = _ENDPOINT.unpack(data)
+    return Endpoint(unpack_address(address), port)
 
 
 class Received(NamedTuple):

@@ -1,15 +1,11 @@
 """A receiver subscribes at the source, which lists the subscribers in every packet."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-
 from p4cast.schemes.agent import Group, HostContext
 from p4cast.schemes.effects import Effects, Send, SendDatagram
 from p4cast.schemes.unicast.host import UnicastHost
 from p4cast.schemes.xcast.algorithm import split
 from p4cast.schemes.xcast.options import XcastOptions
-from p4cast.schemes.xcast.wire import Xcast4, data_frame
-from p4cast.topology.network import Address
+from p4cast.schemes.xcast.wire import data_frame, pack_header
 
 
 class XcastHost(UnicastHost):
@@ -25,11 +21,6 @@ class XcastHost(UnicastHost):
             if len(listed) == 1:
                 yield SendDatagram(group.port, listed[0], group.port, payload)
             else:
-                header = _header(int(group.channel.group), listed)
+                header = pack_header(int(group.channel.group), listed)
                 source, protocol = self.host.ipv4, options.data_protocol
                 yield Send(data_frame(source, options.all_routers, protocol, header, group.port, payload))
-
-
-@lru_cache(maxsize=1024)
-def _header(channel: int, destinations: Sequence[Address]) -> bytes:
-    return bytes(Xcast4(channel=channel, destinations=[str(address) for address in destinations]))

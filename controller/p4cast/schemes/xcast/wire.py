@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from ipaddress import IPv4Address
 
 from scapy.fields import (
@@ -28,13 +29,16 @@ PROTOCOL = 254
 ALL_XCAST_ROUTERS = IPv4Address("224.0.0.254")
 MAX_DESTINATIONS = 32  # what p4src/xcast.p4 reads; the format allows 127
 
+_VERSION = 1
+_FIXED = struct.Struct("!HHIBB2x")  # the header up to its bitmap
+
 
 class Xcast4(Packet):
     """The header, without the lists of DSCPs and ports. By default every destination is marked as valid."""
 
     name = "Xcast4"
     fields_desc = [
-        BitField("version", 1, 4),
+        BitField("version", _VERSION, 4),
         BitField("anonymous", 0, 1),
         BitField("no_x2u", 0, 1),
         BitField("has_dscps", 0, 1),
@@ -55,9 +59,7 @@ class Xcast4(Packet):
     def post_build(self, pkt: bytes, pay: bytes) -> bytes:
         header = bytearray(pkt)
         if not self.bitmap:
-            count = len(self.destinations)
-            size = _bitmap_size(count)
-            header[12:12] = ((1 << count) - 1 << 8 * size - count).to_bytes(size)
+            header[12:12] = _all_valid(len(self.destinations))
         if self.length is None:
             header[9] = len(header) // 4
         if self.checksum is None:
@@ -76,6 +78,20 @@ bind_layers(Xcast4, UDP, protocol=frames.UDP)
 def _bitmap_size(count: int) -> int:
     """In bytes: a bit for each destination, padded to whole 32-bit words."""
     return 4 * math.ceil(count / 32)
+
+
+def _all_valid(count: int) -> bytes:
+    """The bitmap that marks all of `count` destinations."""
+    size = _bitmap_size(count)
+    return ((1 << count) - 1 << 8 * size - count).to_bytes(size)
+
+
+def pack_header(channel: int, destinations: Sequence[Address]) -> bytes:
+    """The bytes of `Xcast4(channel=..., destinations=...)`, made much faster than scapy makes them."""
+    lists = _all_valid(len(destinations)) + b"".join(address.packed for address in destinations)
+    words = (_FIXED.size + len(lists)) // 4
+    header = _FIXED.pack(_VERSION << 12 | len(destinations), 0, channel, frames.UDP, words) + lists
+    return header[:2] + (0xFFFF - ones_sum(header)).to_bytes(2) + header[4:]
 
 
 def data_frame(
