@@ -12,7 +12,19 @@ from p4cast.scenario.model import Join
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.packets import control_frame
 from p4cast.schemes.gcmr.algorithm import Distance
-from p4cast.schemes.gcmr.wire import FOUND, SOURCE, GcmrMessage, Kind, Message, Stage, message_type, unpack
+from p4cast.schemes.gcmr.wire import (
+    FOUND,
+    SOURCE,
+    Framer,
+    GcmrMessage,
+    Kind,
+    Message,
+    Stage,
+    message_type,
+    unpack,
+)
+from p4cast.topology.load import load_topology
+from p4cast.topology.network import Network
 from tests.schemes.gcmr.helpers import gcmr_lab, tree
 from tests.support.labs import record, virtual_lab
 from tests.support.tshark import decode, needs_tshark
@@ -112,3 +124,12 @@ def test_agents_survive_any_messages_and_the_tree_recovers(arrivals):
                 lab.plane.on_host_packet(f"h{number + 1}", data)
         lab.settle(after_loss=True)
         assert any(link.endswith(">3") for link in tree(lab))
+
+
+def test_a_framer_keeps_apart_the_headers_of_each_family_length_and_mark():
+    router = Network(load_topology("linear:2")).routers["s1"]
+    framer = Framer(router, 253)
+    in_ipv6 = ANSWER._replace(channel=Channel(ip_address("2001:db8::2"), ip_address("ff3e::8000:1")))
+    for message in ANSWER, ANSWER._replace(serial=7), ANSWER._replace(routers=()), in_ipv6:
+        for periodic in False, True:
+            assert framer.frame(message, periodic) == message.frame(router, 253, periodic)
