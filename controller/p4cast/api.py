@@ -108,10 +108,10 @@ def sweep(
     if not isinstance(vary, Mapping | None):
         raise InputError('vary: expected a mapping such as {"workload.groups": [10, 50]}')
     keys = [varied_from_values(key, values) for key, values in (vary or {}).items()]
-    plan = plan_sweep(scenario, schemes, seeds, keys, engine, baseline)
+    plan = plan_sweep(scenario, schemes, seeds, keys, engine, baseline, progress)
     sweep_runner = SweepRunner(plan, None if out is None else Path(out), jobs, scheduler, timeout)
     found = sweep_runner.run(progress)
-    sweep_runner.save(found)
+    sweep_runner.save(found, progress)
     if sweep_runner.folder:
         sweep_runner.folder.raise_errors()
     return found

@@ -30,6 +30,7 @@ COMMANDS_NOT_RUN = {
     r"python (-m )?benchmarks|p4cast latency .*--sweep": "a long measurement",
     r"python -m p4cast\.switch\.serve ": "a server on real interfaces: switch/test_served.py starts it",
     r"p4cast stf PROGRAM": "it needs the reader's own files",
+    r"make sweep": "a long measurement",
     r"p4cast study .*--scheduler": "it needs a Dask cluster",
 }
 
@@ -38,6 +39,7 @@ SMALLER_COMMANDS = {
     r"p4cast latency": "--packets 2 --interval 0",
     r"p4cast study gcmr": "--quick --jobs 1 --set trials=2 --set leaves=10,20 --set testbed_trials=2",
     r"p4cast study": "--quick --jobs 1 --set trials=2",
+    r"p4cast sweep": "--schemes unicast --seeds 1 --jobs 1",
     r"p4cast compare geant": "--schemes pim-ssm,bier",
 }
 

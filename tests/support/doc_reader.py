@@ -102,7 +102,7 @@ def _check_p4cast(words, may_be_partial):
         lacks_a_value = type(error).__name__ in ("MissingParameter", "BadOptionUsage")
         if not (may_be_partial and lacks_a_value):
             raise AssertionError(f"p4cast {name}: {error}") from error
-    assert given.get("engine", "auto") in ("auto", *ENGINES), f"no engine {given['engine']}"
+    assert (given.get("engine") or "auto") in ("auto", *ENGINES), f"no engine {given['engine']}"
     for scheme in (given.get("scheme") or given.get("schemes") or "all").split(","):
         if scheme != "all":
             require_scheme(exceptions.PLACEHOLDERS.get(scheme, scheme))

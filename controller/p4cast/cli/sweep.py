@@ -49,6 +49,7 @@ def sweep(
     from rich.text import Text
 
     from p4cast.cli import terminal
+    from p4cast.files.words import plural
     from p4cast.render.console import console
     from p4cast.render.text import plain
     from p4cast.sweeps.keys import varied_from_text
@@ -58,16 +59,16 @@ def sweep(
 
     keys = [varied_from_text(text) for text in vary or ()]
     names = terminal.usable_schemes() if schemes is None else schemes
-    plan = plan_sweep(scenario, names, seeds, keys, engine, baseline)
+    plan = plan_sweep(scenario, names, seeds, keys, engine, baseline, progress=True)
     runner = SweepRunner(plan, out, jobs, scheduler, timeout)
     console().print(Text.assemble((plain(plan.name), "bold"), ": ", plain(plan.size())), soft_wrap=True)
     console().print(Text.assemble("engine ", (plan.engine, "bold"), runner.pace()), soft_wrap=True)
     if finished := runner.finished():
-        console().print(f"Resuming after {finished:,} finished runs")
+        console().print(f"Resuming after {plural(finished, 'finished run')}")
     try:
         found = runner.run(progress=True)
     except KeyboardInterrupt:
-        message = f"Interrupted after {runner.finished():,} runs; {runner.journal.advice()}"
+        message = f"Interrupted after {plural(runner.finished(), 'run')}; {runner.journal.advice()}"
         console(stderr=True).print(message, soft_wrap=True)
         raise Exit(terminal.INTERRUPTED) from None
     try:

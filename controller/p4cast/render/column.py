@@ -22,7 +22,7 @@ _RIGHT_MARGIN = 0.12
 _LINE_HEIGHT = 0.125
 _LEGEND_ROW = 0.135
 _CHARACTERS_PER_LINE = 62  # in the small font
-_MARKERS = "os^DvP<X>*phd"
+_MARKERS = "os^DvpP<X>*hd"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
 
@@ -91,7 +91,7 @@ def number_ticks(axis: Axis, is_log: bool = False) -> None:
     if is_log:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,), numticks=9))
     elif axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+        axis.set_major_locator(MaxNLocator(7, steps=(1, 2, 5, 10)))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _short_number(value)))
 

@@ -19,13 +19,17 @@ class ShowProgress(Protocol):
 
 
 @contextmanager
-def progress_bar(total: int, first: str = "") -> Iterator[ShowProgress]:
+def progress_bar(total: int, first: str = "", is_wanted: bool = True) -> Iterator[ShowProgress]:
     """Yield a function that updates the bar. The bar shows only on a terminal, and is erased at the end."""
     errors = console(stderr=True)
     text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=44))
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(
-        *columns, console=errors, transient=True, refresh_per_second=4, disable=not errors.is_terminal
+        *columns,
+        console=errors,
+        transient=True,
+        refresh_per_second=4,
+        disable=not (is_wanted and errors.is_terminal),
     ) as bar:
         task = bar.add_task(first, total=total)
         yield lambda description, done: bar.update(task, description=description, completed=done)

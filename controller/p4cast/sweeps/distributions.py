@@ -30,8 +30,8 @@ TIMINGS = (
         "join_ready",
         "Join until ready",
         "joins",
-        "One sample for each host's join, those of the first members included: the time until the last "
-        "entry that it needed was in place. A join that never became ready has no sample.",
+        "One sample for each host's join, except those of a workload's first members: the time until the "
+        "last entry that it needed was in place. A join that never became ready has no sample.",
     ),
     Timing(
         "join_first_packet",
@@ -46,12 +46,13 @@ TIMINGS = (
 def distributions_of(result: Result) -> dict[str, Row]:
     """The percentiles are kept as one text, which takes a fifth of a list's memory."""
     lost = result.delivery.owed - result.delivery.delivered if result.delivery else 0
+    joins = sum(not join.initial for join in result.joins)
     found = {}
     for timing, read in zip(TIMINGS, (delays, joins_ready, joins_first_packet), strict=True):
         times = read(result)
         found[timing.key] = {
             "samples": times.samples,
-            "untimed": lost if read is delays else len(result.joins) - times.samples,
+            "untimed": lost if read is delays else joins - times.samples,
             "percentiles_ms": " ".join(map(str, times.percentiles_ms)),
         }
     return found

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterable
-from functools import cache
 from hashlib import file_digest, sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -26,29 +25,33 @@ def scenario_digest(scenario: Scenario) -> str:
     return _digest(data, _files_digest(captures))
 
 
-def run_digest(of_scenario: str, scenario: Scenario, scheme: str, engine: str, of_code: str) -> str:
+def run_digest(of_scenario: str, scenario: Scenario, scheme: str, engine: str, *of_code: str) -> str:
     """Another scheme's options are left out, so the runs that differ only in those are one run."""
     return _digest(of_scenario, scheme, scenario.options.get(scheme, {}), engine, of_code)
 
 
-def code_digest(scheme: str) -> str:
-    """Of p4cast and the scheme. It reads their files, because an edit changes no version number."""
+def python_digests(schemes: Iterable[str]) -> dict[str, str]:
+    """For each scheme, of its Python and p4cast's. The files are read, because an edit changes no version."""
+    of_p4cast = _digest(version("p4cast"), _files_digest(_PACKAGE.rglob("*.py")))
+    return {scheme: _digest(of_p4cast, _files_digest(_own_sources(scheme))) for scheme in schemes}
+
+
+def program_digest(scheme: str) -> str:
+    try:
+        return Program(scheme_class(scheme).program).digest()
+    except (P4castError, OSError):  # each run of the scheme will fail, and say why
+        return ""
+
+
+def _own_sources(scheme: str) -> set[Path]:
+    """The files of the packages, other than p4cast, in which the scheme's classes are."""
     try:
         kind = scheme_class(scheme)
-        program = Program(kind.program).digest()
-    except (P4castError, OSError) as error:  # each run of the scheme will fail, and say why
-        return _digest(_p4cast_digest(), type(error).__name__)
+    except P4castError:
+        return set()
     parts = (*kind.__mro__, kind.Host, kind.Router, kind.Central, kind.Options)
     packages = {str(getattr(part, "__module__", "")).partition(".")[0] for part in parts}
-    sources = {
-        file for package in packages - {"p4cast", *sys.stdlib_module_names} for file in _sources(package)
-    }
-    return _digest(_p4cast_digest(), program, _files_digest(sources))
-
-
-@cache
-def _p4cast_digest() -> str:
-    return _digest(version("p4cast"), _files_digest(_PACKAGE.rglob("*.py")))
+    return {file for package in packages - {"p4cast", *sys.stdlib_module_names} for file in _sources(package)}
 
 
 def _sources(package: str) -> list[Path]:

@@ -9,10 +9,11 @@ from p4cast.lab import runner
 from p4cast.report.metrics import figures
 from p4cast.report.verdict import verdict_sentence, warnings_of
 from p4cast.result.model import Result
+from p4cast.scenario.model import Scenario
 from p4cast.sweeps.distributions import distributions_of
-from p4cast.sweeps.fingerprint import code_digest, run_digest, scenario_digest
+from p4cast.sweeps.fingerprint import program_digest, python_digests, run_digest, scenario_digest
 from p4cast.sweeps.plan import Run
-from p4cast.sweeps.variants import Variants, cause_of
+from p4cast.sweeps.variants import Variants, cause_of, with_scheme
 from p4cast.trials.journal import Row
 
 _CHANGED = (
@@ -28,10 +29,10 @@ class RunMeasurer:
     variants: Variants
     schemes: list[str]
     engine: str
-    _code: dict[str, str] = field(default_factory=dict)  # by scheme, the digest of what this worker imported
+    _python: dict[str, str] = field(default_factory=dict)  # the digests of what this worker imported
 
     def preload(self) -> None:
-        self._code = {scheme: code_digest(scheme) for scheme in self.schemes}  # this imports the schemes
+        self._python = python_digests(self.schemes)  # this imports the schemes
         if not needs_isolation(self.engine):
             engine_class(self.engine)
         with suppress(InputError):  # pydantic builds the scenario's models when they are first used
@@ -39,9 +40,10 @@ class RunMeasurer:
 
     def measure(self, run: Run) -> Row:
         try:
-            if not self._is_as_planned(run):
+            scenario = self._as_planned(run)
+            if scenario is None:
                 return crashed(_CHANGED)
-            return _row(runner.run(self.variants.load(run.point, run.seed, run.scheme), self.engine))
+            return _row(runner.run(with_scheme(scenario, run.scheme), self.engine))
         except InputError as error:
             return _failure("refused", cause_of(error))
         except P4castError as error:
@@ -49,15 +51,15 @@ class RunMeasurer:
         except (Exception, SystemExit) as error:  # a user's own scheme may raise anything
             return crashed(f"{type(error).__name__}: {error}")
 
-    def _is_as_planned(self, run: Run) -> bool:
+    def _as_planned(self, run: Run) -> Scenario | None:
+        """The run's scenario, unless something has changed that its figures depend on."""
         try:
             scenario = self.variants.load(run.point, run.seed)
         except InputError:
-            return False
-        digest = run_digest(
-            scenario_digest(scenario), scenario, run.scheme, self.engine, self._code[run.scheme]
-        )
-        return digest == run.digest
+            return None
+        code = self._python[run.scheme], program_digest(run.scheme)
+        digest = run_digest(scenario_digest(scenario), scenario, run.scheme, self.engine, *code)
+        return scenario if digest == run.digest else None
 
 
 def crashed(why: str) -> Row:

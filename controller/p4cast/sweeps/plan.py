@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -15,14 +15,15 @@ from p4cast.files.spec import unknown
 from p4cast.files.words import plural
 from p4cast.lab.plan import plan as plan_run
 from p4cast.lab.runner import runs_commands
+from p4cast.render.console import progress_bar
 from p4cast.runtime.program import Program
 from p4cast.scenario.model import Join, Leave, Scenario, SendStep
 from p4cast.scenario.python_values import plain
 from p4cast.schemes.registry import broken_schemes, require_scheme, scheme_class, scheme_names
-from p4cast.sweeps.fingerprint import code_digest, run_digest, scenario_digest
+from p4cast.sweeps.fingerprint import program_digest, python_digests, run_digest, scenario_digest
 from p4cast.sweeps.keys import Varied, at_most_max_runs, check_keys
 from p4cast.sweeps.model import MAX_RUNS, TOO_MANY_RUNS, Label
-from p4cast.sweeps.variants import Point, Variants, cause_of
+from p4cast.sweeps.variants import Point, Variants, cause_of, with_scheme
 
 _PACKETS_PER_EVENT = 20  # about how many delivered packets cost as much CPU as one join
 
@@ -71,6 +72,7 @@ def plan_sweep(
     keys: Sequence[Varied],
     engine: str | None = None,
     baseline: str | None = None,
+    progress: bool = False,
 ) -> SweepPlan:
     """`seeds` is how many seeds, counting up from the scenario's, or the seeds themselves."""
     names = _scheme_names(schemes)
@@ -89,7 +91,8 @@ def plan_sweep(
         list(range(first.seed, first.seed + seed_count)) if isinstance(given_seeds, int) else given_seeds
     )
     owners = _owners_of_varied_options(keys, names)
-    switches, has_commands, warnings = 0, False, {}
+    switches, has_commands = 0, False
+    warnings: dict[str, None] = {}
     for point in points:
         scenario = variants.checked(point, seed_list[0])
         for owner in owners:
@@ -102,7 +105,7 @@ def plan_sweep(
         engine = "auto" if has_commands else "virtual"
     chosen = choose_engine(engine, switches=switches, runs_commands=has_commands).name
     _compile_programs(names)
-    runs = _runs(variants, points, names, seed_list, chosen)
+    runs = _runs(variants, points, names, seed_list, chosen, progress)
     return SweepPlan(
         first.name,
         first.description,
@@ -117,16 +120,19 @@ def plan_sweep(
 
 
 def _runs(
-    variants: Variants, points: list[Point], schemes: list[str], seeds: list[int], engine: str
+    variants: Variants, points: list[Point], schemes: list[str], seeds: list[int], engine: str, progress: bool
 ) -> list[Run]:
-    code = {scheme: code_digest(scheme) for scheme in schemes}
+    python = python_digests(schemes)
+    programs = {scheme: program_digest(scheme) for scheme in schemes}
     runs = {}
-    for point, seed in product(points, seeds):
-        scenario = variants.checked(point, seed)
-        of_scenario, work = scenario_digest(scenario), _work(scenario)
-        for scheme in schemes:
-            digest = run_digest(of_scenario, scenario, scheme, engine, code[scheme])
-            runs[point, scheme, seed] = Run(point, scheme, seed, digest, work)
+    with progress_bar(len(points) * len(seeds), "checking", progress) as show:
+        for done, (point, seed) in enumerate(product(points, seeds), 1):
+            scenario = variants.checked(point, seed)
+            of_scenario, work = scenario_digest(scenario), _work(scenario)
+            for scheme in schemes:
+                digest = run_digest(of_scenario, scenario, scheme, engine, python[scheme], programs[scheme])
+                runs[point, scheme, seed] = Run(point, scheme, seed, digest, work)
+            show("checking", done)
     return [runs[place] for place in product(points, schemes, seeds)]
 
 
@@ -194,9 +200,7 @@ def _refuse_if_every_scheme_does(scenario: Scenario, schemes: Sequence[str], fla
     refusals = []
     for scheme in schemes:
         try:
-            kind = scheme_class(scheme)
-            kind.check(kind.Options.model_validate(scenario.options.get(scheme, {})), scenario.topology)
-            plan_run(replace(scenario, scheme=scheme))
+            plan_run(with_scheme(scenario, scheme))
         except InputError as error:
             refusals.append(error)
         except Exception:  # a user's own scheme may raise anything, and its rows will say what

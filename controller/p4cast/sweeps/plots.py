@@ -4,11 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import SymmetricalLogLocator
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from p4cast.render.column import FONT_SIZE, column_figure, number_ticks, series_style, shortened
@@ -17,14 +15,15 @@ from p4cast.report.metrics import DELIVERY_RATIO
 from p4cast.sweeps.distributions import Timing
 from p4cast.sweeps.keys import positions
 from p4cast.sweeps.model import Cell, Label
+from p4cast.sweeps.scales import is_geometric, scale_metric, scale_times
 from p4cast.sweeps.tables import heading
 from p4cast.sweeps.views import DELIVERED_LESS, FAILED, Comparison, Entry, marks, point_text
 
-_GRID = {"color": "#e0e0e0", "linewidth": 0.5}
+_GRID: dict[str, Any] = {"color": "#e0e0e0", "linewidth": 0.5}
 _FAILED_STYLE = {"color": "#a0a0a0", "markerfacecolor": "white", "linestyle": "none"}
-_WIDE_RANGE = 30  # values that differ by more than this factor get a logarithmic axis
+_FAILED_RING = {"color": "#cc2222", "marker": "o", "markersize": 9, "fillstyle": "none", "linestyle": "none"}
 _MAX_LABELLED_VALUES = 8
-_SPREAD = 2.2  # points between two schemes' markers at one value
+_SPREAD = 4  # at most this many points between two schemes' markers at one value
 
 
 class _Series(NamedTuple):
@@ -41,10 +40,10 @@ def comparison_plot(comparison: Comparison, schemes: Sequence[str], seeds: int) 
     view = comparison.view
     styles = {name: series_style(schemes.index(name)) for name in comparison.entries}
     series = {name: _series(entries, comparison.metric.key) for name, entries in comparison.entries.items()}
-    notes = _notes(view.fixed, comparison.all_entries(), "grey, and off its line" if view.key else "grey")
+    notes = _notes(view.fixed, comparison.all_entries(), "circled")
     if seeds == 1:
         notes.append("One seed, so there are no intervals.")
-    title = heading(comparison.metric)
+    title = heading(comparison.metric, bool(comparison.baseline))
     if comparison.baseline:
         title += f"\nminus that of {shortened(comparison.baseline, 18)}"
     names = [f"{name} {marks(entries)}".strip() for name, entries in comparison.entries.items()]
@@ -57,7 +56,11 @@ def comparison_plot(comparison: Comparison, schemes: Sequence[str], seeds: int) 
         legend = dict(zip(names, styles.values(), strict=True))
         figure, axes = _against_key(view.key, view.values, legend, list(series.values()), notes, title)
         value_axis = axes.yaxis
-    _scale_values(axes, value_axis, comparison, list(series.values()))
+    means = [
+        mean for own in series.values() for mean in (*own.mean, *own.failed_mean) if not math.isnan(mean)
+    ]
+    ends = [end for own in series.values() for end in (*own.low, *own.high) if not math.isnan(end)]
+    scale_metric(axes, value_axis, comparison, means, ends)
     return figure
 
 
@@ -79,18 +82,7 @@ def distribution_plot(timing: Timing, cells: Sequence[Cell], schemes: Sequence[s
                 times.percentiles_ms, shares, drawstyle="steps-post", markevery=(first_marker, 32), **style
             )
             every_time += times.percentiles_ms
-    positive = [time for time in every_time if time > 0]
-    # A long tail would squeeze most of the samples against the left edge.
-    has_long_tail = bool(positive) and max(positive) > 10 * np.median(positive)
-    is_log = has_long_tail and len(positive) == len(every_time)
-    if is_log:
-        axes.set_xscale("log")
-    elif has_long_tail:
-        _use_symmetric_log(axes, axes.xaxis, positive)
-        axes.set_xlim(left=-0.3 * min(positive))
-    else:
-        axes.set_xlim(-0.02 * max(every_time), 1.04 * max(every_time) or 1)
-    number_ticks(axes.xaxis, is_log)
+    scale_times(axes, every_time)
     axes.set_ylim(0, 102)
     axes.set_xlabel(f"{timing.title}, ms", fontsize=FONT_SIZE)
     axes.set_ylabel(f"Share of {timing.samples}, %", fontsize=FONT_SIZE)
@@ -115,9 +107,9 @@ def _series(entries: Sequence[Entry], key: str) -> _Series:
 def _notes(fixed: Mapping[str, Label], entries: Sequence[Entry], failed_look: str) -> list[str]:
     notes = [point_text(fixed)] if fixed else []
     if FAILED in marks(entries):
-        notes.append(f"{FAILED} A run failed. That figure is missing, or {failed_look}.")
+        notes.append(f"{FAILED} A run failed. That figure is {failed_look}, or missing.")
     if DELIVERED_LESS in marks(entries):
-        notes.append(f"{DELIVERED_LESS} Over 1% less was delivered, which lowers costs.")
+        notes.append(f"{DELIVERED_LESS} Over 1% less was delivered, which can lower costs.")
     return notes
 
 
@@ -137,13 +129,13 @@ def _against_key(
     is_slanted = is_labelled and longest * len(ticks) > 40
     below = 0.4 + (0.04 * longest if is_slanted else 0)
     figure, axes = column_figure(legend, notes, left=0.7 if "\n" in title else 0.58, below=below)
-    is_log = numbers is not None and _is_geometric(numbers)
+    is_log = numbers is not None and is_geometric(numbers)
     if is_log:
         axes.set_xscale("log")
-        margin = (places[-1] / places[0]) ** 0.09
+        margin = (places[-1] / places[0]) ** 0.11
         axes.set_xlim(places[0] / margin, places[-1] * margin)
     else:
-        margin = 0.5 if numbers is None else 0.09 * (places[-1] - places[0])
+        margin = 0.5 if numbers is None else 0.11 * (places[-1] - places[0])
         axes.set_xlim(places[0] - margin, places[-1] + margin)
     number_ticks(axes.xaxis, is_log)
     if is_labelled:
@@ -154,10 +146,9 @@ def _against_key(
     elif isinstance(values[0], str):  # they have units, so each label is a value as it was written
         step = math.ceil(len(values) / 5)
         axes.set_xticks(places[::step], [label(tick) for tick in ticks[::step]])
-    room = (130 if numbers is None else 70) / len(values)  # points for one value's markers
-    spread = min(
-        room / len(series), _SPREAD if numbers else 3 * _SPREAD, 22 / len(series) if numbers else room
-    )
+    # The markers of one value share this many points.
+    room = 130 / len(values) if numbers is None else min(28, 100 / len(values))
+    spread = min(room / len(series), _SPREAD)
     for place, (own, style) in enumerate(zip(series, legend.values(), strict=True)):
         inches = (place - (len(series) - 1) / 2) * spread / 72
         shifted = axes.transData + ScaledTranslation(inches, 0, figure.dpi_scale_trans)
@@ -213,54 +204,4 @@ def _draw(
     plot([place for place in places for _ in range(3)], ends, **bars)
     plot(places, series.mean, zorder=3, **style)
     plot(places, series.failed_mean, **{**style, **_FAILED_STYLE})
-
-
-def _scale_values(axes: Axes, axis: Axis, comparison: Comparison, series: Sequence[_Series]) -> None:
-    """Choose the scale and the limits of the axis that shows the metric."""
-    means = [value for own in series for value in (*own.mean, *own.failed_mean) if not math.isnan(value)]
-    shown = means + [end for own in series for end in (*own.low, *own.high) if not math.isnan(end)]
-    low, high = min(shown), max(shown)
-    sizes = [abs(mean) for mean in means if mean]
-    is_wide = bool(sizes) and max(sizes) > _WIDE_RANGE * float(np.percentile(sizes, 25))
-    name = "x" if axis is axes.xaxis else "y"
-    is_log = False
-    if comparison.baseline:
-        (axes.axvline if name == "x" else axes.axhline)(0, color="black", linewidth=0.6, zorder=1)
-        low, high = min(low, 0), max(high, 0)
-        if is_wide:
-            _use_symmetric_log(axes, axis, sizes)
-    elif comparison.metric.key == DELIVERY_RATIO:
-        low, high = max(0, min(low, 99)), 100
-    elif comparison.metric.key == "stretch":
-        low, high = min(1, *means), max(high, 1.05)
-    elif min(means) > 0 and max(means) > _WIDE_RANGE * min(means):
-        is_log = True
-        axes.set(**{f"{name}scale": "log"})
-        low = max(low, min(means) / 3)  # an interval may reach zero
-    else:
-        low = 0
-        if is_wide:
-            _use_symmetric_log(axes, axis, sizes)
-    if low == high:
-        low, high = -1 if comparison.baseline else 0, 1
-    transform = axis.get_transform()
-    start, end = transform.transform(np.array([low, high], dtype=float))
-    limits = transform.inverted().transform(np.array([start, end]) + (end - start) * np.array([-0.05, 0.05]))
-    axes.set(**{f"{name}lim": tuple(limits)})
-    number_ticks(axis, is_log)
-
-
-def _use_symmetric_log(axes: Axes, axis: Axis, sizes: Sequence[float]) -> None:
-    """A logarithmic scale that is linear near zero, with at most four decades to each side."""
-    linear_to = 10.0 ** math.ceil(math.log10(max(min(sizes), max(sizes) / 10**4)))
-    set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
-    set_scale("symlog", linthresh=linear_to)
-    axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear_to))
-
-
-def _is_geometric(numbers: Sequence[float]) -> bool:
-    """Whether a logarithmic axis spreads the sorted values more evenly."""
-    if numbers[0] <= 0 or len(numbers) < 3:
-        return False
-    logarithms = np.log(numbers)
-    return bool(np.diff(logarithms).min() / np.ptp(logarithms) > np.diff(numbers).min() / np.ptp(numbers))
+    plot(places, series.failed_mean, **_FAILED_RING)

@@ -1,7 +1,6 @@
 """A sweep's files. They are made from the `Sweep` alone, so they can be drawn again from sweep.json."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,7 +18,7 @@ from p4cast.sweeps import tables
 from p4cast.sweeps.distributions import TIMINGS
 from p4cast.sweeps.folder import SweepFolder, file_stem
 from p4cast.sweeps.model import Cell, Sweep
-from p4cast.sweeps.summary import failure_lines, verdict_sentence
+from p4cast.sweeps.summary import failure_lines, is_flawless, verdict_sentence
 from p4cast.sweeps.views import View, Views, point_text
 
 if TYPE_CHECKING:
@@ -27,9 +26,9 @@ if TYPE_CHECKING:
 
 MAIN_FILES = ("sweep.json", "runs.csv", "report.html")
 
-# A view has up to 36 plots and a point has 3, and each plot takes about a fifth of a second.
+# A view has up to 36 plots and a point has 3, and each plot takes about a quarter of a second.
 _MAX_VIEWS = 4
-_MAX_POINTS = 12
+_MAX_POINTS = 9
 
 
 class _Item(NamedTuple):
@@ -62,10 +61,8 @@ def write_report(sweep: Sweep, folder: SweepFolder, all_plots: bool = False, pro
     if not all_plots:
         views = list(islice(all_views, max(_MAX_VIEWS, len(drawing.views.keys()))))
         points = all_points[:_MAX_POINTS]
-    with ExitStack() as stack:
-        if progress:
-            show = stack.enter_context(progress_bar(len(views) * len(METRICS) + len(points), "drawing"))
-            drawing.on_progress = lambda done: show("drawing", done)
+    with progress_bar(len(views) * len(METRICS) + len(points), "drawing", progress) as show:
+        drawing.on_progress = lambda done: show("drawing", done)
         sections = [drawing.section(view) for view in views]
         distributions = [(point_text(cells[0].point), drawing.distributions(cells)) for cells in points]
     left_out = []
@@ -79,6 +76,7 @@ def write_report(sweep: Sweep, folder: SweepFolder, all_plots: bool = False, pro
         "sweep.html",
         sweep=sweep,
         verdict=verdict_sentence(sweep),
+        badge="fail" if not sweep.ok else "pass" if is_flawless(sweep) else "lossy",
         failures=failure_lines(sweep),
         left_out=left_out,
         explanation=tables.explanation(sweep.cells, len(sweep.seeds)),
@@ -152,6 +150,9 @@ class _Drawing:
         return items
 
     def _save(self, figure: "Figure", stem: str) -> Markup:
+        from p4cast.render.font import use_small_font
+
+        use_small_font(figure)
         files, svg = draw_plot(figure, stem)
         self._folder.write(files, "plots")
         return svg

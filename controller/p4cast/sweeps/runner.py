@@ -1,7 +1,6 @@
 """Takes a sweep from its plan to its files: the workers, the journal and the folder."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 
 from p4cast.engines.choice import needs_isolation
@@ -16,11 +15,11 @@ from p4cast.sweeps.estimates import conclude
 from p4cast.sweeps.folder import JOURNAL, SweepFolder, file_stem
 from p4cast.sweeps.measure import RunMeasurer, crashed
 from p4cast.sweeps.model import Sweep
-from p4cast.sweeps.plan import SweepPlan
+from p4cast.sweeps.plan import Run, SweepPlan
 from p4cast.sweeps.report import MAIN_FILES, data_files, write_report
 from p4cast.trials.isolated import USAGE_COLUMNS, Isolated
 from p4cast.trials.journal import Row, TrialJournal
-from p4cast.trials.progress import OnProgress, shown_progress
+from p4cast.trials.progress import shown_progress
 from p4cast.trials.workers import measure_all
 
 _MAX_FAILED_SCENARIOS = 10
@@ -60,10 +59,7 @@ class SweepRunner:
         plan = self._plan
         measurer = RunMeasurer(plan.variants, plan.schemes, plan.engine)
         measure = Isolated(measurer.measure, crashed, measurer.preload, self._timeout)
-        with ExitStack() as stack:
-            show: OnProgress = _show_nothing
-            if progress:
-                show = stack.enter_context(shown_progress(len(self._runs), "runs"))
+        with shown_progress(len(self._runs), "runs", progress) as show:
             rows = measure_all(measure, self._runs, self.journal, self._jobs, self._scheduler, show)
         self._measured = {run.digest: row for run, row in zip(self._runs, rows, strict=True)}
         warnings = []
@@ -116,7 +112,7 @@ class SweepRunner:
         failed = [
             run for run in self._runs if self._measured[run.digest]["status"] not in ("passed", "refused")
         ]
-        smallest = {}
+        smallest: dict[str, Run] = {}
         for run in sorted(failed, key=lambda run: run.work):
             smallest.setdefault(run.scheme, run)
         for run in list(smallest.values())[:_MAX_FAILED_SCENARIOS]:
@@ -126,10 +122,6 @@ class SweepRunner:
                 continue
             stem = file_stem(run.scheme, *self._plan.labels(run.point).values(), f"seed{run.seed}")
             yield f"failed/{stem}.yaml", scenario_to_yaml(scenario)
-
-
-def _show_nothing(done: int, total: int) -> None:
-    pass
 
 
 def _is_final(rows: object) -> bool:

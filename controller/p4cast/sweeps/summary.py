@@ -77,12 +77,16 @@ def verdict_sentence(sweep: Sweep) -> str:
 
 
 def verdict_line(sweep: Sweep) -> Text:
-    """As for one run, it is green only if nothing was lost."""
     if sweep.ok:
-        word = "PASS", "bold green" if set(_delivery_ratios(sweep)) == {1} else "bold yellow"
+        word = "PASS", "bold green" if is_flawless(sweep) else "bold yellow"
     else:
         word = "FAIL", "bold red"
     return Text.assemble(word, "  ", verdict_sentence(sweep))
+
+
+def is_flawless(sweep: Sweep) -> bool:
+    """Every run passed and lost nothing. As for one run, only then is the verdict green."""
+    return sweep.ok and set(_delivery_ratios(sweep)) == {1}
 
 
 def _delivery_ratios(sweep: Sweep) -> list[float]:

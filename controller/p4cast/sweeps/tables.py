@@ -98,14 +98,18 @@ def mean_text(entry: Entry, metric: Metric, seeds: int) -> str:
     return f"{text} {marks([entry])}".strip()
 
 
-def heading(metric: Metric) -> str:
-    return f"{metric.title}, %" if metric.key == DELIVERY_RATIO else metric.title
+def heading(metric: Metric, is_difference: bool = False) -> str:
+    if metric.key != DELIVERY_RATIO:
+        return metric.title
+    return f"{metric.title}, {'% points' if is_difference else '%'}"
 
 
 def table_of(comparison: Comparison, seeds: int) -> Table:
     """A row for each scheme and a column for each value, or the other way round if that is narrower."""
     view, metric = comparison.view, comparison.metric
-    values = [str(value) for value in view.values] if view.key else [heading(metric)]
+    values = (
+        [str(value) for value in view.values] if view.key else [heading(metric, bool(comparison.baseline))]
+    )
     cells = {
         scheme: [mean_text(entry, metric, seeds) for entry in entries]
         for scheme, entries in comparison.entries.items()
@@ -125,13 +129,13 @@ def explanation(entries: Sequence[Entry], seeds: int) -> str:
     if FAILED in signs:
         text += f" {FAILED} A run failed."
     if DELIVERED_LESS in signs:
-        text += f" {DELIVERED_LESS} A scheme delivered over 1% less than another, which lowers its costs."
+        text += f" {DELIVERED_LESS} A scheme delivered over 1% less than another, which can lower its costs."
     return text
 
 
 def latex_of(comparison: Comparison, table: Table, seeds: int, name: str) -> str:
     view = comparison.view
-    caption = heading(comparison.metric)
+    caption = heading(comparison.metric, bool(comparison.baseline))
     if comparison.baseline:
         caption += f": each scheme minus {comparison.baseline}, paired by seed"
     if view.key:

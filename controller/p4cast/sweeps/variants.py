@@ -17,6 +17,7 @@ from p4cast.scenario.model import Scenario
 from p4cast.scenario.python_values import plain, plain_topology
 from p4cast.scenario.save import scenario_to_data
 from p4cast.scenario.timeline import refuse_too_many_events
+from p4cast.schemes.registry import scheme_class
 from p4cast.sweeps.keys import Varied
 from p4cast.topology.load import load_topology, topology_to_data
 from p4cast.topology.model import Topology
@@ -126,6 +127,13 @@ class Variants:
 
 class _NoSuchKey(InputError):
     """A varied key's path leads nowhere in the scenario."""
+
+
+def with_scheme(scenario: Scenario, scheme: str) -> Scenario:
+    """It raises an InputError if the scheme's options do not suit the topology."""
+    kind = scheme_class(scheme)
+    kind.check(kind.Options.model_validate(scenario.options.get(scheme, {})), scenario.topology)
+    return replace(scenario, scheme=scheme)
 
 
 def cause_of(error: InputError) -> str:

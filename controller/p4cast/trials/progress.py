@@ -10,17 +10,17 @@ OnProgress = Callable[[int, int], None]
 
 
 @contextmanager
-def shown_progress(total: int, noun: str) -> Iterator[OnProgress]:
+def shown_progress(total: int, noun: str, is_wanted: bool = True) -> Iterator[OnProgress]:
     """A terminal gets a progress bar. A log file gets a line for each tenth of the trials."""
     errors = console(stderr=True)
     tenths_logged: set[int] = set()
 
-    with progress_bar(total) as update_bar:
+    with progress_bar(total, is_wanted=is_wanted) as update_bar:
 
         def show(done: int, total: int) -> None:
             text, tenth = f"{done:,} of {total:,} {noun}", 10 * done // total
             update_bar(text, done)
-            if not errors.is_terminal and tenth not in tenths_logged:
+            if is_wanted and not errors.is_terminal and tenth not in tenths_logged:
                 tenths_logged.add(tenth)
                 errors.print(text)
 
