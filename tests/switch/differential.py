@@ -54,10 +54,11 @@ def differences(pipeline, episode, answers):
     """
     switch, traced = episode.switch(pipeline), episode.switch(pipeline)
     hurried = episode.switch(pipeline, seed=1, clock=count(12345, 54321).__next__)
+    warm = _with_cached_flows(pipeline, episode)
     found = []
     for (port, frame), theirs in zip(episode.packets, answers["frames"], strict=True):
         ours, (same, hits) = switch.process(port, frame), traced.trace(port, frame)
-        assert same == ours
+        assert same == ours == warm.process(port, frame)
         timed = ours != hurried.process(port, frame)
         ours, theirs = (
             sorted((to, len(data) if timed else data.hex()) for to, data in each) for each in (ours, theirs)
@@ -66,9 +67,25 @@ def differences(pipeline, episode, answers):
             found.append(
                 f"port {port}: {frame.hex()}\n  by {_steps(hits)}\n  built-in {ours}\n  BMv2     {theirs}"
             )
+    assert _counters(warm) == _counters(switch)
     if (ours := _counters(switch)) != answers["counters"]:
         found.append(f"counters\n  built-in {ours}\n  BMv2     {answers['counters']}")
     return found
+
+
+def _with_cached_flows(pipeline, episode):
+    """A switch that has seen every packet of the episode, and has nothing left of that but its flow cache."""
+    switch = episode.switch(pipeline)
+    random_state = switch.state.random.getstate()
+    for packet in episode.packets:
+        switch.process(*packet)
+    switch.state.random.setstate(random_state)
+    for array in switch.state.registers:
+        array.clear()
+    for array in switch.state.counters:
+        for cell in array.values():
+            cell[:] = 0, 0
+    return switch
 
 
 def _steps(hits):

@@ -64,10 +64,12 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_BoolOp(self, node):
-        if not (isinstance(node.values[0], ast.Call) and ast.unparse(node).startswith("Cached")):
+        if not (isinstance(node.values[0], ast.Call) and ast.unparse(node).startswith("Own.Cache")):
             node.values = [self._tested(each) for each in node.values]
             return node
-        return self._call("Lookup", int(node.values[0].func.id.removeprefix("Cached")), *node.values[0].args)
+        return self._call(
+            "Lookup", int(node.values[0].func.value.attr.removeprefix("Cache")), *node.values[0].args
+        )
 
     def visit_UnaryOp(self, node):
         node.operand = (self._tested if isinstance(node.op, ast.Not) else self.visit)(node.operand)
@@ -79,7 +81,7 @@ class _Rewriter(ast.NodeTransformer):
             self._sources[target.id] |= _names(value)
         elif isinstance(value, ast.Call):  # a header is unpacked
             value.args[1] = self._call("Extract", tuple(each.id for each in target.elts), value.args[1])
-        if isinstance(value, ast.Call) and ast.unparse(value.func) == "Groups.get":
+        if isinstance(value, ast.Call) and ast.unparse(value.func) == "Own.Groups.get":
             node.value = self._call("Replicate", value.args[0])
         return self.generic_visit(node)
 
@@ -98,7 +100,7 @@ class Watched(Pipeline):
         self._sources, self._rewritten = defaultdict(set), {}
         headers = program.layout.headers.values()
         self._widths = {chunk.var: chunk.width for header in headers for chunk in header.chunks}
-        self._switch = Switch(self)
+        self._switch = Switch(self, flows=0)
         for session in sessions:
             self._switch.state.clone_sessions.apply("insert", session)
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Protocol
 from p4cast.runtime.entities import Entity, Entry, Replication, Update, WriteError
 from p4cast.switch.compiler.passes import Pass
 from p4cast.switch.errors import Aborted
+from p4cast.switch.flows import FlowCache, flows_per_switch
 from p4cast.switch.pipeline import Pipeline
+from p4cast.switch.recording import Output
 from p4cast.switch.schema import GROUP, MEMBER, Row, Rule, TableSchema
 from p4cast.switch.state import State
 
 MAX_PASSES = 10_000
-Output = list[tuple[int, bytes]]
 
 
 class Process(Protocol):
@@ -32,15 +33,29 @@ class Switch:
     """One switch that runs a pipeline.
 
     Timestamps and meters read `clock`, in microseconds. Without a clock they read each packet's `now_us`.
+    A switch without a clock also keeps a cache of up to `flows` flows; 0 turns that off.
     """
 
     process: Process
     """Run a frame that arrived on a port; returns the (port, frame) pairs that leave."""
 
-    def __init__(self, pipeline: Pipeline, seed: int = 0, clock: Callable[[], int] | None = None) -> None:
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        seed: int = 0,
+        clock: Callable[[], int] | None = None,
+        flows: int | None = None,
+    ) -> None:
         self.pipeline = pipeline
         self.state = State(pipeline.program, seed, clock)
         self.process = _Runner(pipeline, self.state, None).process
+        self.flow_cache: FlowCache | None = None
+        if flows is None:
+            flows = flows_per_switch()
+        if flows > 0 and clock is None:  # with a clock, it is the program's own time that is being measured
+            record = _Runner(pipeline, self.state, None, recorded=True).process
+            self.flow_cache = FlowCache(self.state, self.process, record, flows, pipeline.varying_fields)
+            self.process = self.flow_cache.process
         self._tracer: _Runner | None = None
 
     def trace(self, port: int, frame: bytes, now_us: int = 0) -> tuple[Output, list[Hit]]:
@@ -125,8 +140,13 @@ class _Runner:
     """Binds the compiled passes to one switch, and runs the passes that clones and recirculation ask for."""
 
     def __init__(
-        self, pipeline: Pipeline, state: State, lookups: list[tuple[str, TableSchema, Row]] | None
+        self,
+        pipeline: Pipeline,
+        state: State,
+        lookups: list[tuple[str, TableSchema, Row]] | None,
+        recorded: bool = False,
     ) -> None:
+        self._recorded = recorded
         self.lookups = lookups
         self._pipeline = pipeline
         self._state = state
@@ -137,7 +157,9 @@ class _Runner:
 
     def _bind(self, kind: Pass) -> Callable[..., Output]:
         traced = self.lookups is not None
-        compiled = self._pipeline.compiled(kind, clocked=self._state.clock is not None, traced=traced)
+        compiled = self._pipeline.compiled(
+            kind, clocked=self._state.clock is not None, traced=traced, recorded=self._recorded
+        )
         if compiled.defers and self._pending is None:
             self._pending = deque()
         return compiled.bind(self._state, self._pending, self._run, self.lookups)

@@ -11,6 +11,7 @@ from p4cast.switch.compiler.passes import Compiled, Pass, compile_pass
 from p4cast.switch.errors import Unsupported
 from p4cast.switch.p4info import table_limits
 from p4cast.switch.program import ProgramIndex
+from p4cast.switch.replay import Head, Offsets
 from p4cast.switch.schema import Rule
 
 MAX_SHARED_RULES = 250_000
@@ -19,10 +20,11 @@ MAX_SHARED_RULES = 250_000
 class Pipeline:
     def __init__(self, program: ProgramIndex) -> None:
         self.program = program
-        self._compiled: dict[tuple[Pass, bool, bool], Compiled] = {}
+        self._compiled: dict[tuple[Pass, bool, bool, bool], Compiled] = {}
         # The key is id(entry), because hashing an entry takes longer than inserting it.
         # The rule refers to its entry, so that id cannot be reused.
         self.shared_rules: dict[int, Rule] = {}
+        self.varying_fields: dict[Head, Offsets] = {}  # see FlowCache
 
     @staticmethod
     @lru_cache(maxsize=32)
@@ -42,11 +44,15 @@ class Pipeline:
         """The generated Python code that processes an arriving packet."""
         return self.compiled(Pass.ARRIVAL).source
 
-    def compiled(self, kind: Pass, *, clocked: bool = False, traced: bool = False) -> Compiled:
-        key = kind, clocked, traced
+    def compiled(
+        self, kind: Pass, *, clocked: bool = False, traced: bool = False, recorded: bool = False
+    ) -> Compiled:
+        key = kind, clocked, traced, recorded
         if key not in self._compiled:
             with _as_input_errors():
-                self._compiled[key] = compile_pass(self.program, kind, clocked=clocked, traced=traced)
+                self._compiled[key] = compile_pass(
+                    self.program, kind, clocked=clocked, traced=traced, recorded=recorded
+                )
         return self._compiled[key]
 
     def share(self, entry: Entry) -> Rule:

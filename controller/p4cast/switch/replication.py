@@ -1,6 +1,7 @@
 """The packet replication engine: multicast groups, and the clone sessions that are built on them."""
 
 from p4cast.runtime.entities import MAX_GROUP_ID, Replica, Replication, WriteError
+from p4cast.switch.recording import Readers
 
 PORTS = 512
 INSTANCES = 1 << 16
@@ -9,12 +10,13 @@ INSTANCES = 1 << 16
 class Groups:
     """Multicast groups or clone sessions, by id. The generated code reads `copies`."""
 
-    __slots__ = ("_kind", "copies", "written")
+    __slots__ = ("_kind", "copies", "readers", "written")
 
     def __init__(self, kind: str) -> None:
         self._kind = kind
         self.written: dict[int, Replication] = {}
         self.copies: dict[int, tuple[Replica, ...]] = {}
+        self.readers = Readers()
 
     def apply(self, kind: str, group: Replication) -> None:
         name = f"{self._kind} {group.id}"
@@ -25,6 +27,7 @@ class Groups:
             raise WriteError("ALREADY_EXISTS", f"{name} exists")
         if kind != "insert" and group.id not in self.written:
             raise WriteError("NOT_FOUND", f"no {name}")
+        self.readers.drop(group.id)
         if kind == "delete":
             del self.written[group.id], self.copies[group.id]
             return

@@ -81,6 +81,7 @@ class TableSchema:
         self.name: str = table["name"]
         self.size = natural(table.get("max_size", 1024), 2**63)
         self.keys = _keys(table, layout)
+        self.all_key_bits = (1 << sum(key.field.width for key in self.keys)) - 1
         self.needs_priority = any(key.kind in ("ternary", "optional", "range") for key in self.keys)
         self.profile: str | None = table["action_profile"] if table["type"] != "simple" else None
         self.counts = bool(table.get("with_counters"))

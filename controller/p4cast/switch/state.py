@@ -7,6 +7,7 @@ from random import Random
 
 from p4cast.switch.meters import Meter
 from p4cast.switch.program import ProgramIndex
+from p4cast.switch.recording import Recording
 from p4cast.switch.replication import Groups
 from p4cast.switch.schema import TableSchema
 from p4cast.switch.tables import Profile, Table, new_cell
@@ -22,6 +23,7 @@ class State:
         self.counters: list[defaultdict[int, list[int]]] = [defaultdict(new_cell) for _ in program.counters]
         self.registers: list[dict[int, int]] = [{} for _ in program.registers]
         self.meters: list[dict[int, Meter]] = [{} for _ in program.meters]
+        self.recording = Recording()
         self._seed = seed
         self._tables: dict[int, Table] = {}
         self.profiles = {
@@ -32,6 +34,12 @@ class State:
     @cached_property
     def random(self) -> Random:
         return Random(self._seed)
+
+    def forget_readers(self) -> None:
+        """The flow cache has been emptied, so no flow depends on anything."""
+        self.groups.readers.clear()
+        for table in self._tables.values():
+            table.readers.clear()
 
     def table(self, schema: TableSchema) -> Table:
         if schema.number not in self._tables:

@@ -6,9 +6,10 @@ from typing import Any
 
 from p4cast.runtime.entities import WriteError
 from p4cast.switch.meters import Meter
+from p4cast.switch.recording import Readers
 from p4cast.switch.schema import GROUP, MEMBER, Call, Row, Rule, Shape, TableSchema
 
-CACHE_SIZE = 1024
+CACHE_SIZE = 4096
 
 
 def new_cell() -> list[int]:
@@ -18,15 +19,28 @@ def new_cell() -> list[int]:
 
 class Table:
     """One table's entries. The generated code looks in `cache` first, so after a flow's first packet any
-    table takes one dict look-up.
+    table takes one dict look-up. Writing an entry that matches one key leaves the other keys in the cache.
     """
 
-    __slots__ = ("_order", "_rules", "cache", "counters", "default", "meters", "schema", "size")
+    __slots__ = (
+        "_keys",
+        "_order",
+        "_rules",
+        "cache",
+        "counters",
+        "default",
+        "meters",
+        "readers",
+        "schema",
+        "size",
+    )
 
     def __init__(self, schema: TableSchema) -> None:
         self.schema = schema
         self.default = schema.default
         self.cache: dict[object, Row] = {}
+        self.readers = Readers()  # by the keys of `cache`
+        self._keys: dict[int, list[object]] = {}  # the keys of `cache`, by their joined value
         self.counters: defaultdict[Rule | None, list[int]] = defaultdict(new_cell)
         self.meters: dict[Rule, Meter] = {}
         self.size = len(schema.const_rules)
@@ -56,8 +70,9 @@ class Table:
                 row = rule.row
                 break
         if len(self.cache) >= CACHE_SIZE:
-            self.cache.clear()
+            self._forget_all()
         self.cache[key] = row
+        self._keys.setdefault(joined, []).append(key)
         return row
 
     def find(self, like: Rule) -> Rule:
@@ -81,7 +96,7 @@ class Table:
         rules[rule.value] = rule
         self.size += 1
         if self.cache:
-            self.cache.clear()
+            self._forget(rule)
 
     def modify(self, rule: Rule) -> None:
         self._check_writable()
@@ -91,7 +106,7 @@ class Table:
             self.counters[rule] = self.counters.pop(old)
         if old in self.meters:
             self.meters[rule] = self.meters.pop(old)
-        self.cache.clear()
+        self._forget(rule)
 
     def delete(self, rule: Rule) -> None:
         self._check_writable()
@@ -103,7 +118,7 @@ class Table:
         self.counters.pop(old, None)
         self.meters.pop(old, None)
         self.size -= 1
-        self.cache.clear()
+        self._forget(rule)
 
     def set_default(self, call: Call | None) -> None:
         """Choose the action for a miss; None restores the program's."""
@@ -112,7 +127,21 @@ class Table:
         if self.schema.profile is not None:
             raise self.schema.refusal("a table with an action profile takes no default action")
         self.default = self.schema.row(None, *call) if call else self.schema.default
+        self._forget_all()
+
+    def _forget(self, rule: Rule) -> None:
+        """Drop the cached look-ups that a write of this rule may change, and the flows that made them."""
+        if rule.shape.mask != self.schema.all_key_bits:
+            self._forget_all()
+            return
+        for key in self._keys.pop(rule.value, ()):
+            self.cache.pop(key, None)
+            self.readers.drop(key)
+
+    def _forget_all(self) -> None:
         self.cache.clear()
+        self._keys.clear()
+        self.readers.drop_all()
 
     def _check_writable(self) -> None:
         if self.schema.is_const:

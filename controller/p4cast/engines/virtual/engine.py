@@ -22,6 +22,7 @@ from p4cast.errors import RunError
 from p4cast.runtime.entities import CPU_PORT, Entity, Entry, Update, WriteError
 from p4cast.runtime.program import Program
 from p4cast.switch import Pipeline, Switch
+from p4cast.switch.flows import flows_per_switch
 from p4cast.topology.network import HOST_MTU, LINK_MTU, Address, Hop, Network, reverse
 
 LINK_DELAY = 0.0001
@@ -93,8 +94,11 @@ class VirtualEngine(Engine):
             self.program.json_path.read_text(), self.program.p4info_path.read_text()
         )
         self._counters = self.program.counters()
+        flows = flows_per_switch(len(self.network.routers))
         for name in self.network.routers:
-            self._nodes[name] = node = _Node(name, Switch(pipeline, self._random.getrandbits(32)))
+            self._nodes[name] = node = _Node(
+                name, Switch(pipeline, self._random.getrandbits(32), flows=flows)
+            )
             try:
                 node.switch.load(entities(name))
             except WriteError as error:

@@ -13,11 +13,24 @@ from p4cast.switch.program import Array
 
 DROP_PORT = 511
 _JUMPS = ("_jump", "_jump_if_zero")
+_UNREPEATABLE = {  # the flow cache leaves a packet that runs one of these to the program
+    "clone_egress_pkt_to_egress",
+    "clone_ingress_pkt_to_egress",
+    "execute_meter",
+    "modify_field_rng_uniform",
+    "recirculate",
+    "register_read",
+    "register_write",
+    "truncate",
+}
 
 
-def count(cell: str) -> list[Statement]:
+def count(unit: Unit, cell: str) -> list[Statement]:
     """The statements that add this packet to a counter's cell."""
-    return [Set("cell", cell), Do("cell[0] += 1"), Do("cell[1] += received")]
+    block: list[Statement] = [Set("cell", cell), Do("cell[0] += 1"), Do("cell[1] += received")]
+    if unit.recorded:
+        block.append(Do(f"{unit.recording}.cells.append(cell)"))
+    return block
 
 
 def meter_cost(array: Array) -> str:
@@ -67,7 +80,7 @@ class Primitives(Expressions):
         self.unit.used.add(name)
         for compile_kind in (self._assignment, self._header_operation, self._extern, self._packet_operation):
             if (block := compile_kind(name, parameters)) is not None:
-                return block
+                return [*self.unit.unrepeatable(), *block] if name in _UNREPEATABLE else block
         raise Unsupported(f'the primitive "{name}"')
 
     def assign(self, target: Json, value: Value) -> Block:
@@ -125,7 +138,7 @@ class Primitives(Expressions):
             case "count", [counter, index]:
                 array = program.counters[counter["value"]]
                 cells = unit.bind(f"Counter{array.number}", lambda state: state.counters[array.number])
-                return self._indexed(array, index, lambda at: count(f"{cells}[{at}]"))
+                return self._indexed(array, index, lambda at: count(unit, f"{cells}[{at}]"))
             case "register_read", [target, register, index]:
                 array, cells, width = self._register(register)
                 return self._indexed(

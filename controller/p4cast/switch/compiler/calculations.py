@@ -22,6 +22,8 @@ def calculate(unit: Unit, calculation: Json) -> tuple[Block, Value]:
     )
     result = unit.temporary()
     block: Block = [Set(result, f"{unit.constant(ALGORITHMS[algorithm])}({data})")]
+    if with_payload:
+        block = [*unit.unrepeatable(), *block]
     fields = [part for part in parts if isinstance(part, Field)]
     if algorithm == "csum16" and parts and not with_payload and not any(field.is_varbit for field in fields):
         valid = dict.fromkeys(field.header.valid for field in fields if not field.header.is_metadata)

@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple, TypeVar
 
 from p4cast.switch.errors import Unsupported
+from p4cast.switch.layout import Header
 
 
 class Set(NamedTuple):
@@ -43,7 +44,18 @@ class Loop(NamedTuple):
     items: str = ""
 
 
-Statement = Set | Do | Jump | If | Loop
+class HeaderMark(NamedTuple):
+    """In the recording variant, where a header has just been extracted or is about to be emitted.
+
+    `carried.with_steps` replaces it. Until then, `text` names the variables that it needs.
+    """
+
+    header: Header
+    is_emitted: bool
+    text: str
+
+
+Statement = Set | Do | Jump | If | Loop | HeaderMark
 Block = Sequence[Statement]
 Node = TypeVar("Node", bound=Hashable)
 
@@ -62,6 +74,10 @@ def _names(text: str, guarded: bool = False) -> frozenset[str]:
     """
     names = _NAME.findall(text)
     return frozenset(names if guarded else [*names, *(f"!{name}" for name in names)])
+
+
+def variables_in(code: str) -> frozenset[str]:
+    return _names(code, True)
 
 
 def prune(
@@ -120,7 +136,7 @@ def assigned(block: Block) -> set[str]:
     names: set[str] = set()
     for statement in block:
         if isinstance(statement, Set):
-            names |= _names(statement.targets, True)
+            names |= variables_in(statement.targets)
         elif isinstance(statement, If):
             names |= assigned(statement.then) | assigned(statement.otherwise)
         elif isinstance(statement, Loop):

@@ -82,20 +82,23 @@ class Control:
     def _lookup(self, table: TableSchema) -> Block:
         unit, n = self._unit, table.number
         keys = [self._key(key) for key in table.keys]
-        cached = unit.bind(f"Cached{n}", lambda state: state.table(table).cache.get)
+        cache = unit.bind(f"Cache{n}", lambda state: state.table(table).cache)
         instance = unit.bind(f"Table{n}", lambda state: state.table(table))
         block: list[Statement] = [
             Set("key", keys[0] if len(keys) == 1 else tuple_of(keys)),
-            Set("row", f"{cached}(key) or {instance}.search(key)"),
+            Set("row", f"{cache}.get(key) or {instance}.search(key)"),
+            *unit.note_read(f"Readers{n}", lambda state: state.table(table).readers, "key"),
         ]
         if (name := table.profile) is not None:
             profile = unit.bind(f"Profile{n}", lambda state: state.profiles[name])
             selector = unit.program.profiles[name].get("selector")
             steps, hashed = calculate(unit, selector) if selector else ([], number(0))
+            block += unit.unrepeatable()
             block += [*steps, Set("row", f"{profile}.resolve({instance}.schema, row, {hashed.code})")]
-        on_hit = count(f"{instance}.counters[row[1]]") if table.counts else []
+        on_hit = count(unit, f"{instance}.counters[row[1]]") if table.counts else []
         if table.json.get("direct_meters"):
             meter = unit.program.meters[table.json["direct_meters"]]
+            on_hit += unit.unrepeatable()
             on_hit.append(Do(f"colour = Colour({instance}.meters, row[1], {unit.now}, {meter_cost(meter)})"))
             on_hit += unit.store(unit.layout.field(meter.json["result_target"]), Value("colour", 2))
         return [*block, If("row[1]", on_hit)]

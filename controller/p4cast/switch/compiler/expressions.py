@@ -87,7 +87,8 @@ class Expressions:
                 start, width = natural(content[0]), natural(content[1])
                 size = (start % 8 + width + 7) // 8
                 spare = -(start + width) % 8
-                code = f"Peek(frame, at + {start // 8}, {size})"
+                peek = f"PeekAndNote({self.unit.recording}, " if self.unit.recorded else "Peek("
+                code = f"{peek}frame, at + {start // 8}, {size})"
                 return truncated(Value(f"({code} >> {spare})" if spare else code, 8 * size - spare), width)
             case "and" | "or":
                 left, right = self.value(content["left"]), self.value(content["right"])

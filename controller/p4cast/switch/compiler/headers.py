@@ -4,7 +4,7 @@ from functools import cache
 from itertools import groupby
 from struct import Struct
 
-from p4cast.switch.compiler.code import Block, If, Set, Statement, tuple_of
+from p4cast.switch.compiler.code import Block, HeaderMark, If, Set, Statement, tuple_of
 from p4cast.switch.compiler.values import Unit
 from p4cast.switch.layout import Chunk, Header, Stack
 
@@ -33,6 +33,8 @@ def extract(unit: Unit, header: Header) -> Block:
             before += layout.size
     if header.is_metadata:
         raise ValueError(f'the parser extracts the metadata "{header.name}"')
+    if unit.recorded:
+        block.append(HeaderMark(header, False, "at"))
     return [*block, *mark_valid(header), Set("at", "end")]
 
 
@@ -48,7 +50,10 @@ def emit(unit: Unit, header: Header) -> Block:
         ]
     if header.is_metadata and header.chunks:
         raise ValueError(f'the deparser emits the metadata "{header.name}"')
-    return [If(header.valid, [Set("data", " + ".join(["data", *parts]), guarded=True)])]
+    block: list[Statement] = [Set("data", " + ".join(["data", *parts]), guarded=True)]
+    if unit.recorded:
+        block.insert(0, HeaderMark(header, True, tuple_of(["out", "data", *header.variables])))
+    return [If(header.valid, block)]
 
 
 def add(unit: Unit, header: Header) -> Block:

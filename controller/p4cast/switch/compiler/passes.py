@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 from p4cast.switch.compiler import headers
 from p4cast.switch.compiler.actions import DROP_PORT
 from p4cast.switch.compiler.calculations import update_checksums, verify_checksums
+from p4cast.switch.compiler.carried import with_steps
 from p4cast.switch.compiler.code import (
     Block,
     Do,
@@ -35,7 +36,8 @@ from p4cast.switch.compiler.code import (
 )
 from p4cast.switch.compiler.control import Control
 from p4cast.switch.compiler.parser import Parser
-from p4cast.switch.compiler.values import Unit, Value, number, read
+from p4cast.switch.compiler.steps import BEGIN, PARSED
+from p4cast.switch.compiler.values import Unit, Value, number, read, saved
 from p4cast.switch.errors import Unsupported
 from p4cast.switch.layout import Field, natural
 from p4cast.switch.program import ProgramIndex
@@ -64,16 +66,25 @@ class Pass(Enum):
 class Compiled(NamedTuple):
     source: str
     build: Callable[..., Function]
-    bindings: list[Callable[[State], object]]
+    bindings: dict[str, Callable[[State], object]]
+    own_type: type  # has a slot for each binding
     defers: bool  # it may queue further passes: a clone, a resubmit or a recirculation
 
     def bind(self, state: State, pending: object, run: object, lookups: object) -> Function:
-        return self.build(pending, run, lookups, *(find(state) for find in self.bindings))
+        own = self.own_type()
+        for name, find in self.bindings.items():
+            setattr(own, name, find(state))
+        return self.build(pending, run, lookups, own)
 
 
-def compile_pass(program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bool) -> Compiled:
-    unit = Unit(program, clocked=clocked, traced=traced)
-    body, live = prune(_Writer(unit).function(kind))
+def compile_pass(
+    program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bool, recorded: bool
+) -> Compiled:
+    unit = Unit(program, clocked=clocked, traced=traced, recorded=recorded)
+    body: Block
+    body, live = prune([*unit.note_step(BEGIN), *_Writer(unit).function(kind)])
+    if recorded:
+        body = with_steps(unit, body)
     initial: dict[bytes | int, list[str]] = {}
     for name, value in (program.layout.zeros() | _FLAGS).items():
         if f"!{name}" in live:
@@ -81,7 +92,7 @@ def compile_pass(program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bo
     start = [Set(" = ".join(names), unit.constant(value)) for value, names in initial.items()]
     parameters = "port, frame, now_us=0" if kind is Pass.ARRIVAL else "port, frame, now_us, room, kept, more"
     lines = [
-        f"def build({', '.join(['Pending', 'Run', 'Lookups', *unit.bindings])}):",
+        "def build(Pending, Run, Lookups, Own):",
         f"    def process({parameters}):",
         *render([*start, *body], " " * 8),
         "    return process\n",
@@ -89,9 +100,9 @@ def compile_pass(program: ProgramIndex, kind: Pass, *, clocked: bool, traced: bo
     source = "\n".join(lines)
     exec(compile(source, f"<p4 {kind.name.lower()}>", "exec"), unit.globals)
     build: Any = unit.globals["build"]
-    return Compiled(
-        source, build, list(unit.bindings.values()), bool(unit.used & {*_CLONES, "resubmit", "recirculate"})
-    )
+    own_type = type("Own", (), {"__slots__": tuple(unit.bindings)})
+    defers = bool(unit.used & {*_CLONES, "resubmit", "recirculate"})
+    return Compiled(source, build, unit.bindings, own_type, defers)
 
 
 class _Writer:
@@ -131,6 +142,7 @@ class _Writer:
     def _parse(self) -> Block:
         block = [
             *Parser(self._unit).block(),
+            *self._unit.note_step(PARSED, "at"),
             *self._set("standard_metadata.parser_error", Value("error", 32)),
         ]
         if error := self._layout.intrinsic("standard_metadata.checksum_error"):
@@ -150,6 +162,7 @@ class _Writer:
         groups = unit.bind("Groups", lambda state: state.groups.copies)
         multicast = [
             Set("copies", f"{groups}.get({group}, ())"),
+            *unit.note_read("GroupReaders", lambda state: state.groups.readers, group),
             *self._set("standard_metadata.instance_type", number(_REPLICATED)),
             *(Set(flag, unit.constant(_FLAGS[flag])) for flag in ("recirculate", "cut")),
         ]
@@ -174,10 +187,11 @@ class _Writer:
 
         body, live = prune(self._egress_of_one_copy())
         # Each copy starts from what ingress left, so the variables that one copy changes are restored.
-        changed = tuple_of(sorted(assigned(body) & live - {"out"}))
-        restore = If("saved", [Set(changed, "saved")], [If("Len(copies) > 1", [Set("saved", changed)])])
-        if changed == "()":
+        changed = sorted(assigned(body) & live - {"out"})
+        if not changed:
             return [*block, Loop(body, "egress, instance", "copies")]
+        save = [*(Set(saved(name), name) for name in changed), Set("saved", "1")]
+        restore = If("saved", [Set(name, saved(name)) for name in changed], [If("Len(copies) > 1", save)])
         return [*block, Set("saved", "0"), Loop([restore, *body], "egress, instance", "copies")]
 
     def _egress_of_one_copy(self) -> Block:

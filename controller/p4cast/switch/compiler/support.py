@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from random import Random
 from typing import NoReturn
 
+from p4cast.switch.compiler.steps import PEEKED
 from p4cast.switch.errors import Aborted
 from p4cast.switch.hashes import pack_bits
 from p4cast.switch.meters import GREEN, Meter
+from p4cast.switch.recording import Recording
 
 
 def _abort(cause: str) -> NoReturn:
@@ -49,6 +51,11 @@ def _peek(frame: bytes, start: int, size: int) -> int:
     return int.from_bytes(frame[start : start + size].ljust(size, b"\0"))
 
 
+def _peek_and_note(recording: Recording, frame: bytes, start: int, size: int) -> int:
+    recording.steps.append((PEEKED, start, size))
+    return _peek(frame, start, size)
+
+
 def _colour(meters: Mapping[object, Meter], index: object, now_us: int, cost: int) -> int:
     return meters[index].colour(now_us, cost) if index in meters else GREEN
 
@@ -68,6 +75,7 @@ SUPPORT: dict[str, object] = {
     "Min": min,
     "PackBits": pack_bits,
     "Peek": _peek,
+    "PeekAndNote": _peek_and_note,
     "Quotient": _quotient,
     "Remainder": _remainder,
     "Shift": _shift,

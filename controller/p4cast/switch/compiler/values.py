@@ -1,13 +1,13 @@
 """Values as Python expressions, and the reading and writing of fields."""
 
 from collections.abc import Callable, Hashable
-from itertools import count
 from typing import NamedTuple
 
-from p4cast.switch.compiler.code import Block, Do, If, Set
+from p4cast.switch.compiler.code import Block, Do, If, Set, tuple_of
 from p4cast.switch.compiler.support import SUPPORT
 from p4cast.switch.layout import Field, Header
 from p4cast.switch.program import ProgramIndex
+from p4cast.switch.recording import Readers
 from p4cast.switch.state import State
 
 MAX_LOOPS = 100_000
@@ -42,6 +42,11 @@ def boolean(test: str) -> Value:
 
 def ones(width: int) -> int:
     return (1 << width) - 1
+
+
+def saved(variable: str) -> str:
+    """The variable that keeps what ingress left in another, while egress runs for each copy."""
+    return f"saved_{variable}"
 
 
 def truncated(value: Value, width: int) -> Value:
@@ -83,17 +88,18 @@ class Unit:
     and primitives it has used so far.
     """
 
-    def __init__(self, program: ProgramIndex, *, clocked: bool, traced: bool) -> None:
+    def __init__(self, program: ProgramIndex, *, clocked: bool, traced: bool, recorded: bool) -> None:
         self.program = program
         self.layout = program.layout
         self.traced = traced
+        self.recorded = recorded  # the code takes notes for the flow cache
         self.globals = dict(SUPPORT)
         self.bindings: dict[str, Callable[[State], object]] = {}
         self.changed: set[Header] = set()  # headers that may differ from the bytes that were parsed
         self.stored: set[Field] = set()
         self.used: set[str] = set()  # the names of the primitives compiled so far
         self._constants: dict[Hashable, str] = {}
-        self._temporaries = count()
+        self.temporaries: set[str] = set()
         self.now = f"{self.bind('Clock', lambda state: state.clock)}()" if clocked else "now_us"
 
     def constant(self, value: Hashable) -> str:
@@ -106,12 +112,40 @@ class Unit:
         return self._constants[value]
 
     def bind(self, name: str, find: Callable[[State], object]) -> str:
-        """Let the code refer to a per-switch object as `name`. `find` gets it from a switch's state."""
+        """Let the code refer to a per-switch object by the expression that this returns. `find` gets the
+        object from a switch's state.
+
+        The objects are attributes of one `Own`, since every call would have to copy a closure's variables.
+        """
         self.bindings[name] = find
-        return name
+        return f"Own.{name}"
 
     def temporary(self) -> str:
-        return f"t{next(self._temporaries)}"
+        name = f"t{len(self.temporaries)}"
+        self.temporaries.add(name)
+        return name
+
+    def note_step(self, step: Hashable, *numbers: str) -> Block:
+        """In the recording variant, add one of `compiler.steps` to the recording."""
+        if not self.recorded:
+            return []
+        steps = self.bind("Steps", lambda state: state.recording.steps)
+        item = tuple_of([self.constant(step), *numbers]) if numbers else self.constant(step)
+        return [Do(f"{steps}.append({item})")]
+
+    def note_read(self, name: str, find: Callable[[State], Readers], key: str) -> Block:
+        """In the recording variant, let the packet's flow be dropped when this key is written."""
+        if not self.recorded:
+            return []
+        return [Do(f"{self.bind(name, find)}[{key}].append({self.recording}.flow)")]
+
+    def unrepeatable(self) -> Block:
+        """In the recording variant, note that the next packet of this flow may fare otherwise."""
+        return [Do(f"{self.recording}.is_repeatable = False")] if self.recorded else []
+
+    @property
+    def recording(self) -> str:
+        return self.bind("Recording", lambda state: state.recording)
 
     def abort(self, cause: str) -> Do:
         return Do(f"Abort({self.constant(cause)})")
