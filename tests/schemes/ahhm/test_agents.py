@@ -17,8 +17,8 @@ class Middle(AgentHarness):
         s1, s2, s3 = (int(router.ipv4) for router in self.network.routers.values())
         return (s1, 0, 20), (s2, 0, 20), (s3, 0, threshold_of_s3)
 
-    def hear(self, neighbour, kind, number=0, items=()):
-        message = bytes(Message(kind, self.mgeid, number, items=items))
+    def hear(self, neighbour, kind, number=0, items=(), stateless=False):
+        message = bytes(Message(kind, self.mgeid, number, stateless, items))
         routers = self.network.routers
         frame = control_frame(routers[neighbour].ipv4, routers["s2"].ipv4, 253, message)
         return self.receive(frame, neighbour)
@@ -77,6 +77,34 @@ def test_a_lease_that_is_not_refreshed_expires(on_tree):
     assert ("s1", "leave") in messages(on_tree.advance(0.2))
 
 
-def test_a_router_that_loses_its_parent_detaches_its_children(on_tree):
-    assert messages(on_tree.link(False, "s1")) == [("s3", "detach")]
+def test_a_router_detaches_its_children_when_the_routes_avoid_the_link_to_its_parent(on_tree):
+    assert messages(on_tree.link(False, "s1")) == []
+    assert messages(on_tree.reroute(("s1", "s2"))) == [("s3", "detach")]
     assert on_tree.entries("nft") == []
+
+
+def test_a_lease_outlives_a_link_that_is_back_before_the_routes_change(on_tree):
+    entries = on_tree.entries()
+    on_tree.link(False, "s1")
+    assert messages(on_tree.link(True, "s1")) == [("s1", "refresh")]
+    on_tree.reroute()
+    assert on_tree.entries() == entries
+
+
+def test_a_router_does_not_take_back_a_lease_that_it_has_left_and_asks_again_once_that_has_ended(on_tree):
+    on_tree.hear("s3", Kind.LEAVE, 1)
+    assert messages(on_tree.hear("s1", Kind.JOIN_RESPONSE, 9, on_tree.path())) == [("s1", "leave")]
+    assert on_tree.entries("nft") == []
+    assert messages(on_tree.hear("s1", Kind.DETACH, 9)) == [("s1", "join_request")]
+    assert messages(on_tree.hear("s1", Kind.JOIN_RESPONSE, 10, on_tree.path())) == [("s3", "join_response")]
+
+
+def test_a_rer_does_not_take_back_a_stateless_lease_that_it_has_left():
+    router = Middle()
+    host = AgentHarness("ahhm", "h2", "linear:3")
+    group = host.group("h1")
+    router.hear("s1", Kind.JOIN_RESPONSE, 9, stateless=True)  # it has no receiver, so it leaves
+    router.receive(host.join(group).sent[0].frame, "h2")
+    router.hear("s1", Kind.JOIN_RESPONSE, 9, stateless=True)
+    assert [entry.param("root") for entry in router.entries("nft")] == [0]
+    assert messages(router.hear("s1", Kind.DETACH, 9, stateless=True)) == [("s1", "join_request")]

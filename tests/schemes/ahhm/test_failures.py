@@ -2,9 +2,12 @@
 
 import pytest
 
+from p4cast.lab.runner import run
 from p4cast.scenario.model import Fail, Join, Leave, Restore, SendStep
 from tests.schemes.ahhm.networks import figure_3, gmt, lose_first, nft, sent
-from tests.support.labs import problems, record, virtual_lab
+from tests.schemes.test_properties import ahhm_options
+from tests.support.labs import problems, record, scenario, virtual_lab
+from tests.support.properties import check_overlap
 
 
 @pytest.mark.parametrize("kind", ["nrs_query", "nrs_answer", "join_request", "join_response", "nrs_register"])
@@ -62,6 +65,27 @@ def test_the_tree_is_whole_again_as_soon_as_the_routes_are(threshold):
         result = lab.finish()
     assert problems(result) == []
     assert all(100 <= gap <= 150 for gap in result.sends[0].outage_ms.values())
+
+
+@pytest.mark.parametrize("down_for", [0, 0.0005, 0.05])
+def test_a_link_that_is_back_before_the_routes_change_costs_only_the_packets_sent_meanwhile(down_for):
+    events = [
+        {"at": 0, "send": {"packets": 200, "rate": 2000}},
+        {"at": 0.01, "fail": {"link": ["s1", "s2"]}},
+        {"at": 0.01 + down_for, "restore": {"link": ["s1", "s2"]}},
+    ]
+    result = run(scenario("ahhm", "ring:5", [{"join": {"hosts": ["h3"]}}, {"timeline": events}]), "virtual")
+    assert problems(result) == []
+    assert result.sends[0].received["h3"] == pytest.approx(200 - 2000 * down_for, abs=1)
+
+
+def test_a_join_response_that_crosses_the_leave_of_its_lease_costs_no_packet():
+    """In this timeline a full router refuses a branch for another RER just as its own receiver joins."""
+    check_overlap("ahhm", 145, ahhm_options)
+
+
+def test_a_link_that_fails_and_comes_back_at_once_among_other_changes_costs_no_packet():
+    check_overlap("ahhm", 302, ahhm_options)
 
 
 def test_a_rer_does_not_rejoin_through_its_own_subtree_when_the_detach_is_lost():

@@ -26,6 +26,9 @@ class Leases:
         self._messenger, self._options = messenger, messenger.options
         self._groups, self._on_change = groups, on_change
         self._numbers = count(1)
+        self._ports_down: set[int] = set()
+        # The feeds that this router has left, each with what waits for its DETACH. They are kept for `hold`.
+        self._left: dict[Lease, list[Callable[[], Effects]]] = {}
 
     # As a parent
 
@@ -67,52 +70,73 @@ class Leases:
 
     # As a child
 
-    def refresh(self, periodic: bool) -> Effects:
+    def refresh(self, periodic: bool, only_port: int | None = None) -> Effects:
         """Send each parent one list of all the leases that it has granted to this router."""
         by_parent: dict[tuple[str, int], list[tuple[bytes, int]]] = {}
         for group in self._groups.values():
             for feed in group.feeds():
                 by_parent.setdefault((feed.router, feed.port), []).append((group.mgeid, feed.number))
         for (router, port), items in by_parent.items():
-            message = Message(Kind.REFRESH, stateless=port == PIPELINE)
-            yield from self._messenger.send_list(router, message, items, port, periodic)
+            if only_port in (None, port):
+                message = Message(Kind.REFRESH, stateless=port == PIPELINE)
+                yield from self._messenger.send_list(router, message, items, port, periodic)
 
     def leave(self, group: GroupState, feed: Lease) -> Effects:
         """Send a LEAVE until a DETACH answers it. A few tries are enough, as the lease also expires."""
+
+        def forget(now: float) -> Effects:
+            del self._left[feed]
+            return ()
+
+        if feed not in self._left:
+            self._left[feed] = []
+            yield Timer(("left", feed), self._options.hold, forget, "periodic")
         message = Message(Kind.LEAVE, group.mgeid, feed.number, feed.stateless)
-        return repeat(
+        yield from repeat(
             ("leave", feed),
             self._options,
             lambda periodic: self._messenger.send(feed.router, message, feed.port),
             forever=False,
         )
 
-    def stop_leaving(self, feed: Lease) -> Cancel:
-        return Cancel(("leave", feed))
+    def has_left(self, feed: Lease) -> bool:
+        """Until the LEAVE arrives, the parent answers requests with the very lease that is about to end."""
+        return feed in self._left
+
+    def after_detach(self, feed: Lease, action: Callable[[], Effects]) -> None:
+        """Call `action` when the parent has confirmed the end of a lease that this router has left."""
+        self._left[feed].append(action)
 
     def on_detach(self, received: Received) -> Effects:
         """The parent has ended a lease, either in answer to a LEAVE or because it has lost its own feed."""
         group, feed = self._groups.get_or_new(received.message.mgeid), received.lease()
-        yield self.stop_leaving(feed)
+        yield Cancel(("leave", feed))
         if feed in group.feeds():
             group.lose(feed)
             yield from self._on_change(group, True)
+        while self._left.get(feed):
+            yield from self._left[feed].pop(0)()
 
     # Failures. No message is needed, because the other end of each lease sees the same failure.
 
-    def on_link_down(self, port: int) -> Effects:
-        def is_broken(lease: Lease) -> bool:
-            return lease.port == port
-
-        for group in list(self._groups.values()):
-            if any(map(is_broken, (*group.feeds(), *group.children.values()))):
-                yield from self._end_broken(group, is_broken)
+    def on_link(self, port: int, up: bool) -> Effects:
+        """A lease outlives its link until the underlay has routed around that link. Until then a new join
+        would usually meet the same link, and if the link is soon back, its branches need no repair."""
+        if not up:
+            self._ports_down.add(port)
+            return ()
+        self._ports_down.discard(port)
+        return self.refresh(periodic=False, only_port=port)  # a DETACH may have been lost meanwhile
 
     def on_routes(self) -> Effects:
         """A stateless lease is broken when no route leads to its other end."""
+        messenger = self._messenger
 
         def is_broken(lease: Lease) -> bool:
-            return lease.stateless and not self._messenger.reaches(lease.router)
+            if lease.stateless:
+                return not messenger.reaches(lease.router)
+            link = frozenset((messenger.router.name, lease.router))
+            return lease.port in self._ports_down and link in messenger.routes.down
 
         for group in list(self._groups.values()):
             yield from self._end_broken(group, is_broken)

@@ -4,6 +4,7 @@ The paper has no lost messages and no failures. Everything that deals with those
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from p4cast.runtime.entities import PIPELINE
 from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
@@ -16,10 +17,10 @@ from p4cast.schemes.ahhm.options import AhhmOptions
 from p4cast.schemes.ahhm.state import GroupState, GroupTable
 from p4cast.schemes.ahhm.tables import Tables
 from p4cast.schemes.ahhm.wire import Kind, Message, mgeid_of
+from p4cast.schemes.common import roster
 from p4cast.schemes.common.channels import source_port
 from p4cast.schemes.common.membership import Querier
 from p4cast.schemes.common.repeat import periodically
-from p4cast.schemes.common.roster import Roster
 from p4cast.schemes.effects import Effects, Install
 
 
@@ -31,7 +32,7 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
         self._messenger = messenger = Messenger(context)
         self._tables = Tables(messenger)
         self._querier = Querier(self.router, self.options, self._on_edge_change)
-        self._sources = Roster(self.options, self._on_edge_change)
+        self._sources = roster.Roster(self.options, self._on_edge_change)
         self._leases = Leases(messenger, self.groups, self._update)
         self._joiner = Joiner(messenger, self._own_hop)
         self._registrar = Registrar(messenger)
@@ -59,7 +60,8 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
     def on_packet(self, now: float, port: int, frame: bytes) -> Effects:
         if port in self.router.ports and self.router.ports[port].to_host:
             yield from self._querier.on_packet(port, frame)
-            yield from self._sources.on_packet(frame)
+            if roster.message_type(frame, self.options):
+                yield from self._sources.on_packet(frame)
         elif received := self._messenger.read(port, frame):
             if handler := self._handlers.get(received.message.kind):
                 yield from handler(received)
@@ -68,8 +70,7 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
 
     def on_link(self, now: float, port: int, up: bool) -> Effects:
         yield from self._querier.on_link(port, up)
-        if not up:
-            yield from self._leases.on_link_down(port)
+        yield from self._leases.on_link(port, up)
 
     def on_routes(self, now: float) -> Effects:
         """The new BIFT repairs each stateless sub-tree whose root still reaches its RERs."""
@@ -138,7 +139,9 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
         group, lease = self.groups.get_or_new(received.message.mgeid), received.lease()
         onward: Sequence[Hop] = ()  # the path from this router to the RER, unless this router is the RER
         if received.message.stateless:
-            if group.is_waiting:
+            if self._leases.has_left(lease):
+                self._leases.after_detach(lease, partial(self._join_again, group.mgeid))
+            elif group.is_waiting:
                 group.root = lease
         else:
             path = path_in(received, self._messenger)
@@ -150,16 +153,21 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
                 # Other groups have filled the NFT since the request passed, so the parent must decide again.
                 yield from self._forward_request(group.mgeid, path, 1, periodic=False)
             elif not group.is_mjn and (onward or group.is_waiting):
-                group.parent = lease
+                if self._leases.has_left(lease):
+                    ask_again = partial(self._forward_request, group.mgeid, path, 1, periodic=False)
+                    self._leases.after_detach(lease, ask_again)
+                else:
+                    group.parent = lease
 
-        if lease in group.feeds():
-            yield self._leases.stop_leaving(lease)
-        else:
+        if lease not in group.feeds():
             yield from self._leases.leave(group, lease)
         if onward and group.is_mjn:
             yield from self._extend_branch(group, onward)
         else:
             yield from self._update(group)
+
+    def _join_again(self, mgeid: bytes) -> Effects:
+        return self._joiner.update(self.groups.get_or_new(mgeid), repair=True)
 
     def _own_hop(self, mgeid: bytes) -> Hop:
         """The load counts only the other groups: a RER's own entry for this group must not make it full."""
@@ -179,8 +187,8 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
     # After every change
 
     def _update(self, group: GroupState, repair: bool = False) -> Effects:
-        """Write a group's entries, and then send what its new state calls for: a DETACH to each child that
-        it cannot feed, a LEAVE to each feed that it does not need, news for the NRS, and a join."""
+        """Send a DETACH to each child that a group cannot feed, and write its entries. Then send what else
+        its new state calls for: a LEAVE to each feed that it does not need, news for the NRS, and a join."""
         orphans = [] if group.is_mjn else list(group.children.values())
         for child in orphans:
             yield self._leases.revoke(group, child)
@@ -189,9 +197,9 @@ class AhhmRouter(RouterAgent[AhhmOptions]):
             group.lose(feed)
         self.groups.store(group)
 
-        yield Install(group.mgeid, self._tables.group(group))
-        for child in orphans:
+        for child in orphans:  # they need not wait for this router's writes before they join again
             yield from self._leases.detach(group.mgeid, child)
+        yield Install(group.mgeid, self._tables.group(group))
         for feed in unneeded:
             yield from self._leases.leave(group, feed)
         yield from self._registrar.update(group)

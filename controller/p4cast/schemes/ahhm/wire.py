@@ -152,6 +152,7 @@ _ITEMS: dict[int, type[_Item]] = {
     Kind.NRS_RENEW: GroupItem,
     Kind.NRS_LOAD: LinkItem,
 }
+_KINDS = {kind.value: kind for kind in Kind}
 _NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
@@ -211,7 +212,7 @@ def decode(payload: bytes) -> Message | None:
     if len(rest) != count * (layout.size if layout else 0):
         return None
     items = tuple(layout.iter_unpack(rest)) if layout else ()
-    return Message(Kind(kind), mgeid, number, bool(stateless), items)
+    return Message(_KINDS[kind], mgeid, number, bool(stateless), items)
 
 
 def message_type(frame: bytes, protocol: int) -> str | None:
