@@ -8,13 +8,13 @@ import struct
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 from p4cast.runtime.checksum import ones_sum
 from p4cast.runtime.frames import IPV4, IPV6
 from p4cast.schemes.common.on_link import is_intact, link_address, with_checksum
-from p4cast.schemes.common.packets import control_frame, datagram_in
+from p4cast.schemes.common.packets import address_from, control_frame, datagram_in
 from p4cast.topology.network import HOST_MTU, Address, Family, Node, family_of
 
 IGMP, ICMPV6 = 2, 58
@@ -75,7 +75,7 @@ def query_frame(router: Node, family: Family, interval: float, max_response: flo
         message = struct.pack("!BB6x", 0x11, _time_code(max_response * 10, 4)) + end
     else:
         message = struct.pack("!B3xH18x", 130, _time_code(max_response * 1000, 12)) + end
-    return _frame(router, _DIALECTS[family].all_hosts, message, periodic=True)
+    return _frame(link_address(router, family), _DIALECTS[family].all_hosts, message, periodic=True)
 
 
 def report_frames(host: Node, family: Family, records: Iterable[Record], periodic: bool) -> Iterator[bytes]:
@@ -92,7 +92,7 @@ def report_frames(host: Node, family: Family, records: Iterable[Record], periodi
         room -= len(record)
     for batch in batches:
         message = struct.pack("!B5xH", dialect.report, len(batch)) + b"".join(batch)
-        yield _frame(host, dialect.all_routers, message, periodic)
+        yield _frame(link_address(host, family), dialect.all_routers, message, periodic)
 
 
 def message_type(frame: bytes) -> str | None:
@@ -130,7 +130,7 @@ def _read(frame: bytes) -> Query | Report | None:
         return _report(message, dialect.size)
     if len(packed := message[dialect.group_at :][: dialect.size]) < dialect.size:
         return None
-    group = ip_address(packed)
+    group = address_from(packed)
     if message[0] == dialect.query:
         return Query(family, group if int(group) else None)
     return Report((Record(Kind.IS_EXCLUDE, group),))  # RFC 3376 §7.3.2: what an older report means
@@ -145,7 +145,7 @@ def _report(message: bytes, size: int) -> Report | None:
         end = start + 4 + size * (1 + sources)
         if end + 4 * auxiliary > len(message):
             return None
-        group, *addresses = (ip_address(message[at : at + size]) for at in range(start + 4, end, size))
+        group, *addresses = (address_from(message[at : at + size]) for at in range(start + 4, end, size))
         records.append(Record(kind, group, tuple(addresses)))
         start = end + 4 * auxiliary
     return Report(tuple(records))
@@ -160,8 +160,8 @@ def _time_code(value: float, mantissa: int) -> int:
     return (8 | exponent) << mantissa | whole >> exponent + 3 & (1 << mantissa) - 1
 
 
-def _frame(node: Node, destination: Address, message: bytes, periodic: bool) -> bytes:
-    source = link_address(node, family_of(destination))
+@lru_cache(maxsize=8192)
+def _frame(source: Address, destination: Address, message: bytes, periodic: bool) -> bytes:
     message = with_checksum(source, destination, ICMPV6, message)  # IGMP's has no pseudo-header
     if destination.version == 6:
         return control_frame(source, destination, 0, _ROUTER_ALERT_HEADER + message, periodic, ttl=1)

@@ -1,9 +1,10 @@
 """What IGMP, MLD and PIM have in common: one hop, a link-local source in IPv6, and a checksum at byte 2."""
 
-from ipaddress import IPv4Network, IPv6Address
+from functools import lru_cache
+from ipaddress import IPv4Network
 
 from p4cast.runtime.checksum import ones_sum
-from p4cast.schemes.common.packets import Datagram
+from p4cast.schemes.common.packets import Datagram, address_from
 from p4cast.topology.network import Address, Family, Node
 
 _LOCAL_CONTROL_BLOCK = IPv4Network("224.0.0.0/24")  # RFC 5771 §4
@@ -15,9 +16,10 @@ def link_address(node: Node, family: Family) -> Address:
     if family == "ipv4":
         return node.ipv4
     mac = (node.mac ^ 2 << 40).to_bytes(6)
-    return IPv6Address(b"\xfe\x80" + bytes(6) + mac[:3] + b"\xff\xfe" + mac[3:])
+    return address_from(b"\xfe\x80" + bytes(6) + mac[:3] + b"\xff\xfe" + mac[3:])
 
 
+@lru_cache(maxsize=16384)
 def is_routable(source: Address, group: Address) -> bool:
     """Whether routers can build a tree for this (S,G)."""
     if source.is_multicast or source.is_unspecified or getattr(source, "ipv4_mapped", None):
@@ -25,6 +27,7 @@ def is_routable(source: Address, group: Address) -> bool:
     return source.version == group.version and leaves_the_link(group)
 
 
+@lru_cache(maxsize=16384)
 def leaves_the_link(group: Address) -> bool:
     """Whether routers forward this group: its scope is wider than one link."""
     if not group.is_multicast:

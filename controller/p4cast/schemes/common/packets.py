@@ -16,6 +16,7 @@ from p4cast.topology.network import TTL, Address
 LayerT = TypeVar("LayerT", bound=Packet)
 
 EXPERIMENTAL_PROTOCOL = 253  # RFC 3692
+_PLAIN_IPV4 = IPV4 + b"\x45"  # the EtherType, and the first byte of a header without options
 
 
 class Datagram(NamedTuple):
@@ -29,6 +30,12 @@ class Datagram(NamedTuple):
     periodic: bool  # an answer to a periodic message is periodic too
 
 
+@lru_cache(maxsize=16384)
+def address_from(packed: bytes) -> Address:
+    """The address in 4 or 16 bytes. It is cached, because making an address object is slow."""
+    return IPv4Address(packed) if len(packed) == 4 else IPv6Address(packed)
+
+
 def control_frame(
     source: Address,
     destination: Address,
@@ -38,14 +45,18 @@ def control_frame(
     ttl: int = TTL,
 ) -> bytes:
     """A message straight after an IP header, marked as an agent's. It spares scapy's slow IP layers."""
-    payload, mark = bytes(message), (PERIODIC if periodic else TRIGGERED) << 2
-    addresses = source.packed + destination.packed
-    macs = _macs(destination)
-    if destination.version == 6:
-        start = (6 << 28 | mark << 20).to_bytes(4) + len(payload).to_bytes(2) + bytes((protocol, ttl))
-        return macs + IPV6 + start + addresses + payload
-    header = ipv4_header(addresses, protocol, len(payload), ttl, tos=mark, may_fragment=True)
-    return macs + IPV4 + header + payload
+    payload = bytes(message)
+    return _headers(source.packed, destination.packed, protocol, len(payload), periodic, ttl) + payload
+
+
+@lru_cache(maxsize=16384)
+def _headers(source: bytes, destination: bytes, protocol: int, size: int, periodic: bool, ttl: int) -> bytes:
+    mark = (PERIODIC if periodic else TRIGGERED) << 2
+    macs, addresses = _macs(address_from(destination)), source + destination
+    if len(destination) == 16:
+        start = (6 << 28 | mark << 20).to_bytes(4) + size.to_bytes(2) + bytes((protocol, ttl))
+        return macs + IPV6 + start + addresses
+    return macs + IPV4 + ipv4_header(addresses, protocol, size, ttl, tos=mark, may_fragment=True)
 
 
 def marked_frame(packet: IP | IPv6, periodic: bool = False) -> bytes:
@@ -58,14 +69,12 @@ def marked_frame(packet: IP | IPv6, periodic: bool = False) -> bytes:
 def datagram_in(frame: bytes) -> Datagram | None:
     """The IP packet in a frame, or None if there is none or it is cut short. IPv4 options and an IPv6
     hop-by-hop header are skipped."""
-    source: Address
-    destination: Address
     if frame[12:14] == IPV4 and len(frame) >= 34:
-        source, destination = IPv4Address(frame[26:30]), IPv4Address(frame[30:34])
+        source, destination = address_from(frame[26:30]), address_from(frame[30:34])
         mark, ttl, protocol = frame[15] >> 2, frame[22], frame[23]
         start, end = 14 + 4 * max(5, frame[14] & 15), 14 + int.from_bytes(frame[16:18])
     elif frame[12:14] == IPV6 and len(frame) >= 54:
-        source, destination = IPv6Address(frame[22:38]), IPv6Address(frame[38:54])
+        source, destination = address_from(frame[22:38]), address_from(frame[38:54])
         mark, ttl, protocol = int.from_bytes(frame[14:16]) >> 6 & 0x3F, frame[21], frame[20]
         start, end = 54, 54 + int.from_bytes(frame[18:20])
         if protocol == 0 and len(frame) >= 62:
@@ -79,7 +88,7 @@ def datagram_in(frame: bytes) -> Datagram | None:
 
 def first_byte(frame: bytes, protocol: int) -> int | None:
     """The byte after a plain IP header with this protocol. It is a fast way to find a message's type."""
-    if frame[12:15] == IPV4 + b"\x45" and len(frame) > 34 and frame[23] == protocol:
+    if frame[12:15] == _PLAIN_IPV4 and len(frame) > 34 and frame[23] == protocol:
         return frame[34]
     return frame[54] if frame[12:14] == IPV6 and len(frame) > 54 and frame[20] == protocol else None
 

@@ -12,12 +12,13 @@ ItemT = TypeVar("ItemT")
 PartT = TypeVar("PartT")
 
 _FIELD = AddressField("address")
+_IPV4_MAPPED = bytes(10) + b"\xff\xff"
 
 
-@lru_cache(maxsize=16384)
 def pack_address(address: Address) -> bytes:
     """The 16 bytes of an AddressField."""
-    return _FIELD.i2m(None, address)
+    packed = address.packed
+    return packed if len(packed) == 16 else _IPV4_MAPPED + packed
 
 
 @lru_cache(maxsize=16384)

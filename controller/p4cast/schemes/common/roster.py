@@ -6,6 +6,7 @@ The member's side is `Subscriber`. The node that keeps the list is the keeper, a
 
 from collections.abc import Callable
 from enum import IntEnum
+from struct import Struct
 from typing import NamedTuple
 
 from pydantic import Field
@@ -19,8 +20,9 @@ from p4cast.schemes.common.packets import (
     Datagram,
     control_frame,
     datagram_in,
-    dissect,
+    first_byte,
 )
+from p4cast.schemes.common.parts import pack_address, unpack_address
 from p4cast.schemes.common.repeat import SendMessage, refresh_after_ack, repeat
 from p4cast.schemes.common.sequence import is_later, next_after
 from p4cast.schemes.effects import Cancel, Changed, Effects, Send, Timer
@@ -51,22 +53,28 @@ class Subscription(Packet):
     ]
 
 
+class _Message(NamedTuple):
+    """A Subscription as plain values. Agents use this form, because scapy is slow."""
+
+    kind: int
+    sequence: int
+    channel: Channel
+
+
+_LAYOUT = Struct("!BxH16s16s")
+_NAMES = {kind.value: kind.name.lower() for kind in Kind}
+
+
 def message_type(frame: bytes, options: RosterOptions) -> str | None:
-    datagram = datagram_in(frame)
-    if datagram and datagram.protocol == options.protocol and datagram.payload[:1] in (b"\1", b"\2", b"\3"):
-        return Kind(datagram.payload[0]).name.lower()
-    return None
+    return _NAMES.get(first_byte(frame, options.protocol) or 0)
 
 
-def _read(frame: bytes, options: RosterOptions) -> tuple[Datagram, Subscription, Channel] | None:
+def _read(frame: bytes, options: RosterOptions) -> tuple[Datagram, _Message] | None:
     datagram = datagram_in(frame)
-    if (
-        datagram
-        and datagram.protocol == options.protocol
-        and (message := dissect(Subscription, datagram.payload))
-    ):
-        return datagram, message, Channel(message.source, message.group)
-    return None
+    if not datagram or datagram.protocol != options.protocol or len(datagram.payload) < _LAYOUT.size:
+        return None
+    kind, sequence, source, group = _LAYOUT.unpack_from(datagram.payload)
+    return datagram, _Message(kind, sequence, Channel(unpack_address(source), unpack_address(group)))
 
 
 class _Request(NamedTuple):
@@ -95,9 +103,10 @@ class Subscriber:
         return self._request(Kind.LEAVE, channel, keeper)
 
     def on_packet(self, frame: bytes) -> Effects:
-        if not (found := _read(frame, self._options)):
+        if not self._unacknowledged or not (found := _read(frame, self._options)):
             return
-        _, message, channel = found
+        _, message = found
+        channel = message.channel
         request = self._unacknowledged.get(channel)
         if message.kind != Kind.ACK or request is None or request.sequence != message.sequence:
             return
@@ -110,9 +119,7 @@ class Subscriber:
 
     def _request(self, kind: Kind, channel: Channel, keeper: Address) -> Effects:
         self._sequence = next_after(self._sequence)
-        message = bytes(
-            Subscription(kind=kind, sequence=self._sequence, source=channel.source, group=channel.group)
-        )
+        message = _LAYOUT.pack(kind, self._sequence, *map(pack_address, channel))
         own = self._node.address(channel.family)
 
         def send(periodic: bool) -> Effects:
@@ -142,7 +149,8 @@ class Roster:
     def on_packet(self, frame: bytes) -> Effects:
         if not (found := _read(frame, self._options)):
             return
-        datagram, message, channel = found
+        datagram, message = found
+        channel = message.channel
         key = channel, datagram.source
         latest = self._latest.get(key, message.sequence)
         is_late = message.sequence != latest and not is_later(message.sequence, latest)
@@ -159,7 +167,7 @@ class Roster:
             answer = bytes((Kind.ACK,)) + datagram.payload[1:]
             yield Send(control_frame(datagram.destination, datagram.source, datagram.protocol, answer))
 
-    def _hold(self, channel: Channel, member: Address, kind: Kind) -> Timer:
+    def _hold(self, channel: Channel, member: Address, kind: int) -> Timer:
         def expire(now: float) -> Effects:
             del self._latest[channel, member]
             return self._set(channel, member, False)

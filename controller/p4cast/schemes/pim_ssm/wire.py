@@ -7,14 +7,14 @@ every channel once a second.
 import struct
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv6Address
 from itertools import islice
 from typing import NamedTuple
 
 from p4cast.runtime.frames import IPV4, IPV6
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.on_link import is_intact, is_routable, link_address, with_checksum
-from p4cast.schemes.common.packets import control_frame, datagram_in
+from p4cast.schemes.common.packets import address_from, control_frame, datagram_in
 from p4cast.topology.network import HOST_MTU, Address, Family, Node, family_of
 
 PROTOCOL = 103
@@ -57,11 +57,15 @@ def join_prune_frames(
     """Joins or Prunes for all the channels, in as few messages as an Ethernet's MTU allows."""
     size = len(upstream.packed)
     room = (HOST_MTU - 40 - 10 - size) // (12 + 2 * size)
-    counts = struct.pack("!HH", join, not join)
-    groups = (_encode(group, 0) + counts + _encode(source, _SPARSE) for source, group in channels)
+    groups = (_group_record(channel, join) for channel in channels)
     while batch := list(islice(groups, room)):
         body = _encode(upstream) + struct.pack("!xBH", len(batch), holdtime) + b"".join(batch)
         yield _frame(router, family_of(upstream), _JOIN_PRUNE, body, periodic)
+
+
+@lru_cache(maxsize=16384)
+def _group_record(channel: Channel, join: bool) -> bytes:
+    return _encode(channel.group, 0) + struct.pack("!HH", join, not join) + _encode(channel.source, _SPARSE)
 
 
 def message_type(frame: bytes) -> str | None:
@@ -90,7 +94,7 @@ def read(frame: bytes) -> Hello | JoinPrune | None:
         return None
     reader = _Reader(datagram.payload, datagram.source)
     try:
-        [kind] = reader.take("B3x")
+        [kind] = reader.take("!B3x")
         if kind == _HELLO:
             return _hello(reader)
         return _join_prune(reader) if kind == _JOIN_PRUNE else None
@@ -111,21 +115,22 @@ class _Reader:
         return skipped
 
     def take(self, layout: str) -> tuple[int, ...]:
-        return struct.unpack("!" + layout, self.skip(struct.calcsize("!" + layout)))
+        return struct.unpack(layout, self.skip(struct.calcsize(layout)))
 
     def address(self, masked: bool = True) -> tuple[Address, int, bool]:
         """§4.9.1: an address of the sender's family, its flags, and whether its mask is full."""
-        if self.take("BB") != (_FAMILY_NUMBERS[self.sender.version], 0):
+        size = len(self.sender.packed)
+        encoded = self.skip(size + (4 if masked else 2))
+        if (encoded[0], encoded[1]) != (_FAMILY_NUMBERS[self.sender.version], 0):
             raise ValueError("another family or encoding")
-        bits = self.sender.max_prefixlen
-        flags, length = self.take("BB") if masked else (0, bits)
-        return ip_address(self.skip(bits // 8)), flags, length == bits
+        flags, length = encoded[2:4] if masked else (0, 8 * size)
+        return address_from(encoded[-size:]), flags, length == 8 * size
 
 
 def _hello(reader: _Reader) -> Hello:
     options = {}
     while reader.data:
-        option, length = reader.take("HH")
+        option, length = reader.take("!HH")
         options[option, length] = int.from_bytes(reader.skip(length))
     return Hello(
         reader.sender, options.get((_HOLDTIME, 2), _DEFAULT_HOLDTIME), options.get((_GENERATION_ID, 4))
@@ -134,13 +139,13 @@ def _hello(reader: _Reader) -> Hello:
 
 def _join_prune(reader: _Reader) -> JoinPrune:
     upstream, _, _ = reader.address(masked=False)
-    groups, holdtime = reader.take("xBH")
+    groups, holdtime = reader.take("!xBH")
     joins: list[Channel] = []
     prunes: list[Channel] = []
     others = 0
     for _ in range(groups):
         group, _, one_group = reader.address()
-        for channels, count in zip((joins, prunes), reader.take("HH"), strict=True):
+        for channels, count in zip((joins, prunes), reader.take("!HH"), strict=True):
             for _ in range(count):
                 source, flags, one_source = reader.address()
                 if one_group and one_source and not flags & _WILDCARD_OR_RPT and is_routable(source, group):

@@ -15,8 +15,11 @@ from p4cast.schemes.source_multicast.host import SourceMulticastHost
 from p4cast.schemes.source_multicast.message import MAX_PAYLOAD, Codec
 from p4cast.schemes.source_multicast.options import SourceMulticastOptions
 from p4cast.schemes.source_multicast.router import SourceMulticastRouter
+from p4cast.schemes.source_multicast.sids import Op
 from p4cast.schemes.timing import MemberPath, TimerProblem
 from p4cast.topology.model import Topology
+
+_NAMES = {op: op.name.lower() for op in Op}
 
 
 class SourceMulticast(Scheme[SourceMulticastOptions]):
@@ -45,7 +48,7 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
 
     def message_type(self, frame: bytes) -> str | None:
         op = self._codec.op_in(frame)
-        return op.name.lower() if op else None
+        return _NAMES[op] if op else None
 
     def message_id(self, frame: bytes) -> bytes | None:
         return self._codec.id_of(frame)

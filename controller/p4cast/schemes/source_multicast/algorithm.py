@@ -8,6 +8,8 @@ from p4cast.schemes.common.bift import bfr_ids
 from p4cast.schemes.source_multicast.addresses import Item
 from p4cast.topology.network import Address, Network, Port, Router
 
+_ADDRESS = IPv4Address, IPv6Address
+
 
 def hosts_of(router: Router) -> dict[Address, Port]:
     """The port of each of a router's hosts, under both of the host's addresses."""
@@ -32,7 +34,7 @@ def acrs_of(receivers: Iterable[Address], overlay: Mapping[Address, int]) -> set
 def gateway_judge(items: Iterable[Item], known: Collection[Address]) -> Iterator[Address]:
     """§5.2.4: the known hosts that a list names, by their address or by a prefix."""
     for item in items:
-        if isinstance(item, IPv4Address | IPv6Address):
+        if isinstance(item, _ADDRESS):
             if item in known:
                 yield item
         elif item.num_addresses < len(known):  # go through whichever is smaller

@@ -115,7 +115,7 @@ class Codec:
 
     def read(self, frame: bytes) -> Received | None:
         """None for a frame without SM.Start or without an operation. Raises Malformed for bad SIDs."""
-        if frame[12:14] != IPV6 or frame[20:21] != bytes((_ROUTING,)):
+        if len(frame) <= 20 or frame[12:14] != IPV6 or frame[20] != _ROUTING:
             return None
         datagram = datagram_in(frame)
         if datagram is None or len(datagram.payload) < _SRH.size:
@@ -126,7 +126,7 @@ class Codec:
             return None
         if left != last or length != 2 * (last + 1):
             raise Malformed("SM.Start does not end the SRH")
-        sids = [data[8 + SID * index :][:SID] for index in reversed(range(left))]
+        sids = [data[at : at + SID] for at in range(8 + SID * (left - 1), 0, -SID)]
         on_tree = len(sids) > 1 and sids[0][0] & 0x80
         bits = _bits(sids.pop(0)) if on_tree else None
         if len(sids) == 1:
@@ -135,9 +135,10 @@ class Codec:
             raise Malformed("no MS.Header after SM.Start")
         _, code, seq, lap, hold, mark = _MS.unpack(sids[0])
         op, rest = _OPS[code], sids[2:]
-        if on_tree and op.party != Party.SENDER:
+        party = op.party
+        if on_tree and party != Party.SENDER:
             raise Malformed("only a sender's operations go down the tree")
-        if op.party == Party.ROUTER and len(rest) == 1 and rest[0][0] & 0x80:
+        if party == Party.ROUTER and len(rest) == 1 and rest[0][0] & 0x80:
             bits = _bits(rest.pop())
         part = addresses.decode(b"".join(rest)) if rest else None
         session, hold_ms = int.from_bytes(sids[1]), int.from_bytes(hold)

@@ -28,6 +28,9 @@ class Party(IntEnum):
     HOST = 3  # by unicast, between a sender and a receiver
 
 
+_PARTIES = {party.value: party for party in Party}
+
+
 class Op(IntEnum):
     NOTIFICATION = 0x11
     ADDITION = 0x12
@@ -46,7 +49,7 @@ class Op(IntEnum):
 
     @property
     def party(self) -> Party:
-        return Party(self >> 4)
+        return _PARTIES[self >> 4]
 
 
 class AddressType(IntEnum):

@@ -67,7 +67,7 @@ class SessionTables:
     """One switch's entries for a session, in which it may be the SCR, an ACR or both."""
 
     def __init__(self, router: Router) -> None:
-        self._router = router
+        self._router, self._neighbours = router, neighbour_replicas(router)
         self._ids = Ids(router.name, first=OPERATION_GROUP + 1)
 
     def entities(self, session: int, scr: ScrTuple | None, acr: AcrTuple | None) -> list[Entity]:
@@ -105,7 +105,7 @@ class SessionTables:
         if not receivers:
             yield entry("acr_status", key, "acr_no_receiver")
             return
-        everyone = [*receivers, *neighbour_replicas(self._router), _CONTROLLER]
+        everyone = [*receivers, *self._neighbours, _CONTROLLER]
         whole = replication(self._ids.of((session, "all")), everyone)
         yield whole
         if len(receivers) == 1:
