@@ -13,6 +13,8 @@ from tempfile import TemporaryDirectory
 from p4cast.scenario.load import load_scenario
 from p4cast.topology.load import load_topology, topology_to_data, topology_to_yaml
 
+TARGET = 20
+
 
 def files(count: int) -> Iterator[tuple[str, str]]:
     """A ring of `count` switches in each format, and a scenario of as many steps."""
@@ -46,16 +48,22 @@ def seconds(read: Callable[[Path], object], path: Path, text: str) -> float:
     return min(times)
 
 
-def main(count: int) -> bool:
-    print(f"{'':14}{count // 10:>10,}{count:>10,}{'ratio':>8}")
-    ratios = []
+def measure(count: int) -> Iterator[tuple[str, float, float]]:
+    """Each kind of file, with its seconds at a tenth of this size and at this size."""
     with TemporaryDirectory() as folder:
         for (name, small), (_, large) in zip(files(count // 10), files(count), strict=True):
             read = load_scenario if name == "scenario" else load_topology
             short, long = (seconds(read, Path(folder, "file"), text) for text in (small, large))
-            ratios.append(long / short)
-            print(f"{name:14}{short:9.3f}s{long:9.3f}s{ratios[-1]:8.1f}")
-    return max(ratios) <= 20
+            yield name, short, long
+
+
+def main(count: int) -> bool:
+    print(f"{'':14}{count // 10:>10,}{count:>10,}{'ratio':>8}")
+    ratios = []
+    for name, short, long in measure(count):
+        ratios.append(long / short)
+        print(f"{name:14}{short:9.3f}s{long:9.3f}s{ratios[-1]:8.1f}")
+    return max(ratios) <= TARGET
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ python -m benchmarks.recovery [ENGINE [TRIALS]]
 """
 
 import sys
+from collections.abc import Iterator, Sequence
 from functools import partial
 from random import Random
 from statistics import median
@@ -49,20 +50,27 @@ def longest_outage(kind: str, seed: int, lab: Lab) -> float:
     return max(result.sends[-1].outage_ms.values())
 
 
-def main(engine: str = "virtual", trials: str = "10") -> None:
-    cases = [(scheme, scheme, {}) for scheme in scheme_names()]
-    cases.insert(2, ("bier, `fast_reroute`", "bier", {"fast_reroute": True}))
-    print("| scheme | link, ms | switch, ms |\n|---|---|---|")
+def measure(engine: str, trials: int, schemes: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """Each case, with its outages in milliseconds for a link and for a switch."""
+    cases = [(scheme, scheme, {}) for scheme in schemes]
+    if "bier" in schemes:
+        cases.insert(schemes.index("bier") + 1, ("bier, `fast_reroute`", "bier", {"fast_reroute": True}))
     for title, scheme, options in cases:
         cells = []
         for kind in ("link", "switch"):
             outages = []
-            for seed in range(int(trials)):
+            for seed in range(trials):
                 groups = {"g": GroupSpec("h1")}
                 scenario = Scenario(load_topology("abilene"), groups, (), scheme, seed, {scheme: options})
                 outages.append(with_lab(scenario, partial(longest_outage, kind, seed), engine))
             spread = f" ({min(outages):,.0f} to {max(outages):,.0f})" if len(set(outages)) > 1 else ""
             cells.append(f"{median(outages):,.0f}{spread}")
+        yield title, cells
+
+
+def main(engine: str = "virtual", trials: str = "10") -> None:
+    print("| scheme | link, ms | switch, ms |\n|---|---|---|")
+    for title, cells in measure(engine, int(trials), scheme_names()):
         print(f"| {title} | {' | '.join(cells)} |", flush=True)
 
 

@@ -63,5 +63,6 @@ def ternary_tree(switches: int, hosts_per_switch: int = 1) -> Topology:
 
 
 def kdl() -> str | None:
-    folder = os.environ.get("P4CAST_DATA")
-    return folder and os.path.join(folder, "topology-zoo", "Kdl.graphml")
+    """The path of the Topology Zoo's largest network, if P4CAST_DATA has it."""
+    path = os.path.join(os.environ.get("P4CAST_DATA", ""), "topology-zoo", "Kdl.graphml")
+    return path if os.path.isfile(path) else None

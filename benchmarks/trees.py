@@ -5,7 +5,7 @@ if networkx is the faster at any job.
 """
 
 import sys
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Iterator, Sized
 from itertools import pairwise
 from time import process_time
 
@@ -18,6 +18,9 @@ from p4cast.studies.models.gcmr import GreedyTree
 from p4cast.studies.steiner import steiner_tree
 from p4cast.studies.study import draw_routers
 from p4cast.topology.load import load_topology
+
+ROUTERS, LEAVES = 46_000, 4000
+Timing = tuple[float, int]  # CPU seconds, and links in the tree
 
 
 def greedy(graph: Graph, root: int, leaves: list[int]) -> list[Arc]:
@@ -47,16 +50,15 @@ def their_paths(graph: nx.Graph, root: int, leaves: list[int]) -> set[Arc]:
     return {arc for leaf in leaves for arc in pairwise(paths[leaf])}
 
 
-def timed(job: Callable[[], Sized]) -> tuple[float, int]:
+def timed(job: Callable[[], Sized]) -> Timing:
     start = process_time()
     links = len(job())
     return process_time() - start, links
 
 
-def main() -> int:
-    random = np.random.default_rng(1)
-    graph = Graph.of(load_topology(sys.argv[1])) if sys.argv[1:] else as_like(random, 46_000)
-    root, leaves = draw_routers(graph, random, 4000)
+def measure(graph: Graph, random: np.random.Generator) -> Iterator[tuple[str, Timing, Timing]]:
+    """Each job, with p4cast's timing and then networkx's."""
+    root, leaves = draw_routers(graph, random, LEAVES)
     theirs = nx.Graph(dict(enumerate(graph.neighbours)))
     jobs = {
         "shortest paths": (
@@ -69,10 +71,16 @@ def main() -> int:
             lambda: nx.approximation.steiner_tree(theirs, [root, *leaves], method="mehlhorn").edges,
         ),
     }
-    print(f"{graph}, {len(leaves):,} leaves; CPU seconds, and links in the tree")
+    for name, (ours, other) in jobs.items():
+        yield name, timed(ours), timed(other)
+
+
+def main() -> int:
+    random = np.random.default_rng(1)
+    graph = Graph.of(load_topology(sys.argv[1])) if sys.argv[1:] else as_like(random, ROUTERS)
+    print(f"{graph}, {LEAVES:,} leaves; CPU seconds, and links in the tree")
     ratios = []
-    for name, pair in jobs.items():
-        (ours, links), (other, other_links) = map(timed, pair)
+    for name, (ours, links), (other, other_links) in measure(graph, random):
         ratios.append(other / ours)
         beside = f"networkx {other:6.3f} {other_links:6,}   {ratios[-1]:.1f}x"
         print(f"{name:15} p4cast {ours:6.3f} {links:6,}   {beside}")

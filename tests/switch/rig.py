@@ -51,11 +51,6 @@ class Running(NamedTuple):
     address: str
     thrift_port: int
 
-    def cpu_seconds(self):
-        """Of all its threads."""
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/schedstat")
-        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
-
 
 @contextmanager
 def running(kind, options=(), target_options=("--cpu-port", "510")):
