@@ -43,6 +43,12 @@ def _no_neighbour_discovery(monkeypatch):
     monkeypatch.setattr(Neighbor, "resolve", lambda *_: pytest.fail("give the Ether layer its `dst`"))
 
 
+@pytest.fixture(autouse=True)
+def _no_containers(monkeypatch):
+    """Without p4c, a test would otherwise depend on this machine's docker or podman and on their images."""
+    monkeypatch.setenv("P4CAST_CONTAINER", "none")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """Public data files that cannot be shipped with the project."""
