@@ -22,7 +22,8 @@ class Delays:
         self._variation = 0.0  # the sum of the differences between one delay and the next
 
     def add(self, delay: float) -> None:
-        delay = max(delay, _SHORTEST)
+        if delay < _SHORTEST:
+            delay = _SHORTEST
         if self._count:
             self._variation += abs(delay - self._latest)
         self._count += 1

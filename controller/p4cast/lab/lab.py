@@ -207,7 +207,6 @@ class Lab:
             judge(stream, self.network, self._due(stream, transit_time), diagnosis)
             for stream in self.streams()
         ]
-        written = {"writes": books.writes - self._startup_writes, "packet_outs": books.packet_outs}
         commands = self.applications.results()
         delays = [each for stream in self.streams() for each in stream.delays.values()]
         return Result(
@@ -217,7 +216,7 @@ class Lab:
             error=error,
             delivery=total_delivery(sends),
             sends=sends,
-            control=self.observer.control.model_copy(update=written, deep=True),
+            control=self.observer.control.as_result(books.writes - self._startup_writes, books.packet_outs),
             steps=self._steps.records,
             joins=self._members.joins(),
             leaves=self._members.leaves(),

@@ -1,6 +1,5 @@
 """Listens to an engine, keeps count of what it saw, and passes on to agents what is theirs."""
 
-import struct
 from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,17 +9,19 @@ from p4cast.errors import RunError
 from p4cast.lab.changes import Change, ChangeLog
 from p4cast.lab.delays import Delays
 from p4cast.lab.loops import ROUNDS_WITHIN_TTL
+from p4cast.lab.message_counts import ControlCounts, Sighting
 from p4cast.lab.messages import ending
 from p4cast.lab.plane import ControlPlane
 from p4cast.lab.stream import MAGIC, Drop, Stream, Tally
-from p4cast.result.model import Control, Crossing, Messages, milliseconds
+from p4cast.result.model import Crossing, milliseconds
 from p4cast.runtime.frames import destination_of, is_icmp
-from p4cast.schemes.base import Scheme
+from p4cast.schemes.base import Message, Scheme
 
 KeyT = TypeVar("KeyT")
 
 MAX_CROSSINGS = 5000
-_NUMBERS = struct.Struct("!II4x")  # the end of a payload: the stream, the packet and MAGIC
+_TRAILER = slice(-12, None)  # of a payload: the stream's number, the packet's number and MAGIC
+_MOST_NAMED = 4096
 
 _HONEST_COPIES = 8
 """No scheme sends more copies of a packet to one address round a ring of links, unless it has to split a
@@ -34,9 +35,9 @@ LinkWatcher = Callable[[int, bytes], None]
 class Observer:
     def __init__(self, plane: ControlPlane, scheme: Scheme[Any], changes: ChangeLog) -> None:
         self.streams: list[Stream] = []
-        self.control = Control()
+        self.control = ControlCounts()
         self.crossings: list[Crossing] = []
-        self.latest: deque[Crossing] = deque(maxlen=3)
+        self.latest: deque[Sighting] = deque(maxlen=3)
         self.step = 0
         self.watchers: list[LinkWatcher] = []
         self.on_first_packet: dict[tuple[str, int], Callable[[], None]] = {}  # by host and port
@@ -46,6 +47,7 @@ class Observer:
         self.datagrams = 0  # the streams' packets that sockets have received
         self._plane, self._scheme, self._changes = plane, scheme, changes
         self._now, self._loops = plane.engine.now, plane.books.loops
+        self._named: dict[bytes, tuple[Stream, int]] = {}  # the latest packets, by their trailers
         self._network = network = plane.engine.network
         self._to_host = [hop.target in network.hosts for hop in network.hops]
         self._between_switches = [hop.link is not None for hop in network.hops]
@@ -60,8 +62,8 @@ class Observer:
         """It runs for every frame on every link, so the usual case calls as little as it can."""
         for watcher in self.watchers:
             watcher(hop, frame)
-        packet = self._identify(frame)
-        if packet is None:
+        packet = self._named.get(frame[_TRAILER]) or self._packet_named_by(frame)
+        if packet is None or is_icmp(frame):
             self._on_other_frame(hop, frame)
             return
         stream, number = packet
@@ -83,12 +85,12 @@ class Observer:
             stream.note_under_way(hop, number)
         if self._may_drop:
             self._note_addressee(frame, stream, number)
-        if self._control_rides_on_data:
-            self._count_message(hop, frame, size - stream.send.size)
+        if self._control_rides_on_data and (message := self._scheme.describe(frame)):
+            self._count_message(hop, frame, message, size - stream.send.size)
 
     def on_drop(self, hop: int, frame: bytes, cause: DropCause) -> None:
-        packet = self._identify(frame)
-        if not packet:
+        packet = self._packet_named_by(frame)
+        if packet is None or is_icmp(frame):
             self._on_dropped_message(hop, frame)
             return
         stream, number = packet
@@ -105,7 +107,8 @@ class Observer:
         self._plane.on_packet_in(switch, port, frame)
 
     def on_datagram(self, host: str, port: int, payload: bytes) -> None:
-        if not payload.endswith(MAGIC) or not (packet := self._packet_named_by(payload)):
+        packet = self._named.get(payload[_TRAILER]) or self._packet_named_by(payload)
+        if packet is None:
             return
         stream, number = packet
         if port != stream.group.port or payload[:-8] != stream.prefix:
@@ -123,22 +126,21 @@ class Observer:
         if self.on_first_packet and (tell := self.on_first_packet.pop((host, port), None)):
             tell()
 
-    def _identify(self, frame: bytes) -> tuple[Stream, int] | None:
-        # An ICMP error quotes the packet that caused it, and so may end like one.
-        if not frame.endswith(MAGIC) or is_icmp(frame):
-            return None
-        return self._packet_named_by(frame)
-
     def _packet_named_by(self, data: bytes) -> tuple[Stream, int] | None:
-        try:
-            index, number = _NUMBERS.unpack_from(data, -_NUMBERS.size)
-            stream = self.streams[index]
-        except (struct.error, IndexError):  # somebody else's packet that happens to end like ours
+        """An ICMP error quotes the packet that caused it, so it may name a packet without being one."""
+        if not data.endswith(MAGIC):
             return None
-        return (stream, number) if number < stream.sent else None
+        index, number = divmod(int.from_bytes(data[-12:-4]), 1 << 32)
+        if index >= len(self.streams) or number >= self.streams[index].sent:
+            return None
+        if len(self._named) >= _MOST_NAMED:
+            self._named.clear()
+        packet = self._named[data[_TRAILER]] = self.streams[index], number
+        return packet
 
     def _on_other_frame(self, hop: int, frame: bytes) -> None:
-        cause = self._count_message(hop, frame, len(frame))
+        message = self._scheme.describe(frame)
+        cause = self._count_message(hop, frame, message, len(frame)) if message else None
         if self._to_host[hop]:
             self._plane.on_host_packet(self._network.hops[hop].target, frame, cause)
         elif self._between_switches[hop]:
@@ -159,31 +161,27 @@ class Observer:
             _tally(stream.own_copies, host, stream).add(number, len(frame))
         return host
 
-    def _count_message(self, hop: int, frame: bytes, size: int) -> Change | None:
-        """Count the frame if it is a control message. Return the change that triggered it."""
-        message = self._scheme.describe(frame)
-        if message is None:
-            return None
-        counts: Messages = self.control.periodic if message.periodic else self.control
-        counts.messages += 1
-        counts.bytes += size
-        counts.by_type[message.type] = counts.by_type.get(message.type, 0) + 1
+    def _count_message(self, hop: int, frame: bytes, message: Message, size: int) -> Change | None:
+        """Return the change that triggered it."""
         if message.periodic:
+            self.control.periodic.add(message.type, size)
             return None
+        self.control.add(message.type, size)
         cause = self._plane.books.causes.cause_of(frame)
         self._plane.activity.note(cause)
         if cause:
             cause.messages += 1
-        crossing = Crossing(
-            at_ms=milliseconds(self._now()),
-            step=cause.step if cause and (cause.in_timeline or cause.initial) else self.step,
-            source=self._network.hops[hop].source,
-            target=self._network.hops[hop].target,
-            type=message.type,
-            bytes=size,
-        )
-        self.latest.append(crossing)
+        now = self._now()
+        self.latest.append(Sighting(now, hop, message.type))
         if len(self.crossings) < MAX_CROSSINGS:
+            crossing = Crossing(
+                at_ms=milliseconds(now),
+                step=cause.step if cause and (cause.in_timeline or cause.initial) else self.step,
+                source=self._network.hops[hop].source,
+                target=self._network.hops[hop].target,
+                type=message.type,
+                bytes=size,
+            )
             self.crossings.append(crossing)
         return cause
 

@@ -72,6 +72,7 @@ class Settler:
         moving = [f"{agent} has timer {key!r} pending" for agent, key in pending]
         moving += [f"{agent} waits for a table write" for agent in sorted(self._activity.writing)[:3]]
         for last in self._observer.latest:
-            if last.at_ms / 1000 > self._engine.now() - self._options.hold:
-                moving.append(f"{last.type} went from {last.source} to {last.target}")
+            if last.at > self._engine.now() - self._options.hold:
+                hop = self._engine.network.hops[last.hop]
+                moving.append(f"{last.type} went from {hop.source} to {hop.target}")
         return "; ".join(moving) or "tables keep changing"

@@ -139,9 +139,10 @@ class Stream:
 
     def sent_at(self, number: int) -> float:
         """When a packet that is still under way really left the source."""
+        due = self.began + number / self.send.rate
         if self._lateness and self.sent - number <= _TIMED_PACKETS:
-            return self.time_of(number) + self._lateness[number % _TIMED_PACKETS]
-        return self.time_of(number)
+            return due + self._lateness[number % _TIMED_PACKETS]
+        return due
 
     def sent_by(self, time: float) -> int:
         """How many of the packets sent so far were due at this time or before it."""

@@ -14,12 +14,14 @@ PERIODIC = 0b110111
 
 def dscp(frame: bytes) -> int | None:
     """The DSCP of an IPv4 or IPv6 frame, or None for any other frame."""
-    kind = frame[12:14]
-    if len(frame) < 34 or kind not in (IPV4, IPV6):
+    if len(frame) < 34:
         return None
+    kind = frame[12:14]
     if kind == IPV4:
         return frame[15] >> 2
-    return (int.from_bytes(frame[14:16]) >> 6) & 0x3F
+    if kind == IPV6:
+        return (frame[14] & 0x0F) << 2 | frame[15] >> 6
+    return None
 
 
 def destination_of(frame: bytes) -> bytes:
@@ -31,8 +33,9 @@ def destination_of(frame: bytes) -> bytes:
 
 
 def is_icmp(frame: bytes) -> bool:
-    kind = frame[12:14]
-    return (kind == IPV4 and frame[23:24] == b"\x01") or (kind == IPV6 and frame[20:21] == b"\x3a")
+    if len(frame) < 24:
+        return False
+    return (frame[23] == 1 and frame[12:14] == IPV4) or (frame[20] == 58 and frame[12:14] == IPV6)
 
 
 def multicast_mac(group: Address) -> bytes:
