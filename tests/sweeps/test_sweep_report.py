@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from p4cast.render.column import series_style
-from p4cast.render.latex import escape
+from p4cast.render.latex import escape, latex_table
 from p4cast.report.metrics import METRICS
 from p4cast.sweeps import tables
 from p4cast.sweeps.distributions import merged
@@ -138,6 +138,12 @@ def test_latex_s_special_characters_are_escaped():
     assert escape(r"[a_b] & 5% $#{x}~^\ <") == (
         r"{[}a\_b{]} \& 5\% \$\#\{x\}\textasciitilde{}\textasciicircum{}\textbackslash{} \textless{}"
     )
+
+
+@pytest.mark.parametrize(("columns", "environment"), [(3, "{table}"), (6, "{table*}")])
+def test_a_wide_table_spans_both_columns(columns, environment):
+    text = latex_table("Copies", ["scheme", *"123456"[:columns]], [["bier", *["1,204 ± 31"] * columns]], "a")
+    assert text.count(environment) == 2
 
 
 def test_names_are_safe_in_files_and_the_report_is_drawn_again_alike(cli):

@@ -127,7 +127,7 @@ def _mean(values: Sequence[float]) -> Mean:
 
 def _warnings_on_seeds(plan: SweepPlan, cells: Sequence[Cell]) -> list[str]:
     if len(plan.seeds) == 1:
-        return ["One seed gives no confidence interval: each figure is that of a single run."]
+        return ["One seed gives no confidence interval."]
     repeated = [mean for cell in cells for mean in cell.means.values() if mean.n > 1]
     if repeated and all(mean.low == mean.high for mean in repeated):
         return [

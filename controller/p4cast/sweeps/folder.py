@@ -51,10 +51,10 @@ class SweepFolder(OutputFolder):
 
         super().write_with(name, claim_and_write)
 
-    def remove_earlier(self, *subfolders: str) -> None:
-        """Remove what an earlier sweep wrote in these subfolders, since it would pass for this one's."""
+    def remove_earlier(self, *names: str) -> None:
+        """Remove what an earlier sweep wrote under these names, since it would pass for this one's."""
         with suppress(OSError):
-            for name in [name for name in self._own if name.partition("/")[0] in subfolders]:
+            for name in [name for name in self._own if name.partition("/")[0] in names]:
                 (self.path / name).unlink(missing_ok=True)
                 self._own.remove(name)
         with suppress(OSError):  # the old list then stays, and it names all of these files

@@ -51,7 +51,7 @@ def data_files(sweep: Sweep) -> Iterator[File]:
 
 def write_report(sweep: Sweep, folder: SweepFolder, all_plots: bool = False, progress: bool = False) -> None:
     """The page, the plots and the tables. A large sweep gets only some of its plots, unless `all_plots`."""
-    folder.remove_earlier("plots", "tables")
+    folder.remove_earlier("report.html", "plots", "tables")
     folder.write([("tables/means.csv", tables.means_csv(sweep))])
     folder.write([("tables/differences.csv", tables.differences_csv(sweep))])
     folder.write([("tables/distributions.csv", tables.distributions_csv(sweep))])

@@ -23,7 +23,8 @@ class Table(NamedTuple):
 
 
 def runs_csv(sweep: Sweep) -> str:
-    return csv_text(list(sweep.runs[0]), (list(run.values()) for run in sweep.runs))
+    header = list(sweep.runs[0])
+    return csv_text(header, ([run[column] for column in header] for run in sweep.runs))
 
 
 def means_csv(sweep: Sweep) -> str:
@@ -122,7 +123,7 @@ def table_of(comparison: Comparison, seeds: int) -> Table:
 def explanation(entries: Sequence[Entry], seeds: int) -> str:
     """What the numbers and the signs in a table of these entries mean."""
     if seeds == 1:
-        text = "Each figure is from one seed, so it has no interval."
+        text = "Each figure is from one seed."
     else:
         text = f"Means over {seeds} seeds ± half of the 95% confidence interval."
     signs = marks(entries)
