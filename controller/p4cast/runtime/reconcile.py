@@ -31,19 +31,19 @@ class Reconciler:
         new = {entity.identity: entity for entity in entities}
         if new:
             self._installed[key] = new
-        updates = [Update("delete", entity) for identity, entity in old.items() if identity not in new]
+        batches: dict[int, list[Update]] = {}  # by their places in the order
         for identity, entity in new.items():
-            if identity not in old:
-                updates.append(Update("insert", entity))
-            elif old[identity] != entity:
-                updates.append(Update("modify", entity))
-        if not updates:
-            return []
-        batches = (
-            [update for update in updates if update.kind == kind and isinstance(update.entity, entity_type)]
-            for kind, entity_type in _ORDER
-        )
-        return [batch for batch in batches if batch]
+            before = old.pop(identity, None)
+            if before != entity:
+                _add(batches, Update("insert" if before is None else "modify", entity))
+        for entity in old.values():
+            _add(batches, Update("delete", entity))
+        return [batches[place] for place in sorted(batches)]
 
     def entities(self) -> list[Entity]:
         return [entity for under_key in self._installed.values() for entity in under_key.values()]
+
+
+def _add(batches: dict[int, list[Update]], update: Update) -> None:
+    entity_type = Entry if isinstance(update.entity, Entry) else Replication
+    batches.setdefault(_ORDER.index((update.kind, entity_type)), []).append(update)

@@ -107,7 +107,7 @@ class Switch:
             inserts[rule.table](rule)
 
     def entries(self, table: str) -> list[Entry]:
-        return [rule.entry for rule in self.state.table(self.pipeline.program.tables[table])]
+        return self.state.table(self.pipeline.program.tables[table]).entries()
 
     def replications(self) -> list[Replication]:
         return list(self.state.groups.written.values())

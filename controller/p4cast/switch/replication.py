@@ -46,6 +46,8 @@ def _in_order(replicas: frozenset[Replica], before: tuple[Replica, ...]) -> tupl
     group changes, the nodes that remain keep their places. New nodes follow, in reverse order.
     """
     ordered = sorted(replicas)
+    if len({instance for _, instance in ordered}) == 1:
+        return tuple(ordered)
     named = dict.fromkeys(instance for _, instance in ordered)
     nodes = dict.fromkeys([*(instance for _, instance in before), *reversed(named)])
     places = {instance: place for place, instance in enumerate(nodes)}

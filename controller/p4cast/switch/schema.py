@@ -66,7 +66,9 @@ class Action:
     def row(self, rule: Rule | None, arguments: Sequence[int]) -> Row:
         row: list[object] = [self.number, rule]
         for width, value in zip(self.params.values(), arguments, strict=True):
-            row += (value, value.to_bytes(width // 8)) if holds_bytes(width) else (value,)
+            row.append(value)
+            if holds_bytes(width):
+                row.append(value.to_bytes(width // 8))
         return tuple(row)
 
 
@@ -87,6 +89,10 @@ class TableSchema:
         self.counts = bool(table.get("with_counters"))
         self._limits = limits
         self._shapes: dict[Shape, Shape] = {}
+        self._sorted_keys = sorted(self.keys, key=lambda key: key.name)
+        self._exact_shape: Shape | None = None  # of every entry, if all keys are exact
+        if len({key.name for key in self.keys if key.kind == "exact"}) == len(self.keys):
+            self._exact_shape = Shape(0, sum(key.mask << key.shift for key in self.keys), ())
 
         default = table.get("default_entry")
         ids = dict.fromkeys([*table["action_ids"], *([default["action_id"]] if default else [])])
@@ -120,10 +126,12 @@ class TableSchema:
             raise self.refusal(f"an entry needs a priority from 1 to {MAX_PRIORITY}, not {entry.priority}")
         if entry.priority and not self.needs_priority:
             raise self.refusal("an entry takes no priority, as no key is ternary, range or optional")
-        given = self._by_name("key", entry.match, [key.name for key in self.keys])
-        for key in self.keys:
-            self._check_match(key, given.get(key.name))
-        rule = self._rule(entry, [given.get(key.name) for key in self.keys])
+        rule = self._exact_rule(entry)
+        if rule is None:
+            given = self._by_name("key", entry.match, [key.name for key in self.keys])
+            for key in self.keys:
+                self._check_match(key, given.get(key.name))
+            rule = self._rule(entry, [given.get(key.name) for key in self.keys])
         if key_only:
             return rule
         if self.profile is None:
@@ -141,7 +149,9 @@ class TableSchema:
             action = self.action_names[action_name]
         except WriteError as error:
             raise self.refusal(error.message) from None
-        given = self._by_name(f"parameter of {action_name}", params, list(action.params))
+        given = dict(params)
+        if len(params) != len(action.params) or given.keys() != action.params.keys():
+            self._by_name(f"parameter of {action_name}", params, list(action.params))
         for name, width in action.params.items():
             if name not in given:
                 raise self.refusal(f'{action_name} needs the parameter "{name}"')
@@ -208,6 +218,19 @@ class TableSchema:
                 fault = f"is not a match of kind {kind}"
         if fault:
             raise self.refusal(f"{key.name}={match} {fault}")
+
+    def _exact_rule(self, entry: Entry) -> Rule | None:
+        """The short way for most entries, whose keys are all exact, sorted by name and valid. Else None."""
+        if self._exact_shape is None or len(entry.match) != len(self.keys):
+            return None
+        joined = 0
+        for (name, value), key in zip(entry.match, self._sorted_keys, strict=True):
+            if name != key.name or type(value) is not int or value >> key.field.width:
+                return None
+            joined |= (value & key.mask) << key.shift
+        rule = Rule()
+        rule.entry, rule.table, rule.value, rule.shape = entry, self.number, joined, self._exact_shape
+        return rule
 
     def _rule(self, entry: Entry, matches: Sequence[Match | None]) -> Rule:
         rank, values, masks, ranges = entry.priority, 0, 0, []

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from p4cast.runtime.entities import WriteError
+from p4cast.runtime.entities import Entry, WriteError
 from p4cast.switch.meters import Meter
 from p4cast.switch.recording import Readers
 from p4cast.switch.schema import GROUP, MEMBER, Call, Row, Rule, Shape, TableSchema
@@ -23,6 +23,7 @@ class Table:
     """
 
     __slots__ = (
+        "_entries",
         "_keys",
         "_order",
         "_rules",
@@ -46,11 +47,17 @@ class Table:
         self.size = len(schema.const_rules)
         self._rules: dict[Shape, dict[int, Rule]] = {}
         self._order: list[tuple[Shape, dict[int, Rule]]] | None = None
+        self._entries: list[Entry] | None = None
         for rule in schema.const_rules:
             self._rules.setdefault(rule.shape, {}).setdefault(rule.value, rule)
 
     def __iter__(self) -> Iterator[Rule]:
         return (rule for rules in self._rules.values() for rule in rules.values())
+
+    def entries(self) -> list[Entry]:
+        if self._entries is None:
+            self._entries = [rule.entry for rules in self._rules.values() for rule in rules.values()]
+        return self._entries.copy()
 
     def search(self, key: Any) -> Row:
         """Look up a key that is not in the cache: a tuple of fields' values, or a single field's value."""
@@ -95,6 +102,7 @@ class Table:
             self._order = None
         rules[rule.value] = rule
         self.size += 1
+        self._entries = None
         if self.cache:
             self._forget(rule)
 
@@ -102,6 +110,7 @@ class Table:
         self._check_writable()
         old = self.find(rule)
         self._rules[rule.shape][rule.value] = rule
+        self._entries = None
         if old in self.counters:
             self.counters[rule] = self.counters.pop(old)
         if old in self.meters:
@@ -118,6 +127,7 @@ class Table:
         self.counters.pop(old, None)
         self.meters.pop(old, None)
         self.size -= 1
+        self._entries = None
         self._forget(rule)
 
     def set_default(self, call: Call | None) -> None:

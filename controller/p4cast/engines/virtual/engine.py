@@ -164,7 +164,9 @@ class VirtualEngine(Engine):
         self.call_at(max(landings, default=self._now), done)
 
     def read(self, switch: str, tables: Sequence[str], done: Callable[[list[Entry]], None]) -> None:
-        entries = [entry for table in tables for entry in self.switch(switch).entries(table)]
+        entries: list[Entry] = []
+        for table in tables:
+            entries += self.switch(switch).entries(table)
         self.call_at(self._now, lambda: done(entries))
 
     def read_counters(self, switch: str, done: Callable[[dict[str, int]], None]) -> None:

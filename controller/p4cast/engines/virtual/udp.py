@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from p4cast.engines.base import Membership
@@ -12,7 +13,8 @@ from p4cast.topology.network import TTL, Address, Host
 
 MAX_FLOWS = 1024  # whose headers one host remembers, in each direction
 _IPV4_CHECKSUM, _IPV6_CHECKSUM = 40, 60  # where the UDP checksum is, in a frame without IP options
-_from_bytes = int.from_bytes
+# Every receiver of a packet sums the payload that its sender has just summed.
+_payload_sum = lru_cache(maxsize=256)(ones_sum)
 
 
 class _Accepted(NamedTuple):
@@ -28,7 +30,7 @@ class _Accepted(NamedTuple):
 
 class Stack:
     """One host's UDP. The packets of a flow have the same headers up to the UDP checksum, so those are built
-    or checked once. The checksum is computed for every packet.
+    or checked once. The checksum is verified for every packet.
     """
 
     def __init__(self, host: Host, gateway: int) -> None:
@@ -45,7 +47,7 @@ class Stack:
                 self._sent.clear()
             known = self._sent[flow] = self._headers(source_port, address, port, 8 + len(payload))
         headers, header_sum = known
-        checksum = 0xFFFF - ones_sum(payload, header_sum)
+        checksum = -(_payload_sum(bytes(payload)) + header_sum) % 0xFFFF
         return headers + (checksum or 0xFFFF).to_bytes(2) + payload
 
     def accept(self, frame: bytes) -> tuple[int, bytes] | None:
@@ -65,15 +67,13 @@ class Stack:
         port, _, checksum_at, end, frame_size, header_sum = known
         if len(frame) < frame_size:
             return None
-        if frame[checksum_at] or frame[checksum_at + 1]:
-            total = _from_bytes(frame[checksum_at:end])  # as in `ones_sum`, without the cost of a call
-            if end & 1:
-                total <<= 8
-            if (total % 0xFFFF + header_sum) % 0xFFFF:
+        payload = frame[checksum_at + 2 : end]
+        if checksum := frame[checksum_at] << 8 | frame[checksum_at + 1]:
+            if (header_sum + checksum + _payload_sum(payload)) % 0xFFFF:
                 return None
         elif frame[12:14] == IPV6:  # only IPv4 may leave the checksum out
             return None
-        return port, frame[checksum_at + 2 : end]
+        return port, payload
 
     def _headers(self, source_port: int, address: Address, port: int, length: int) -> tuple[bytes, int]:
         """A frame up to its UDP checksum, and what those headers add to that checksum."""
@@ -89,16 +89,16 @@ class Stack:
 
     def _check_headers(self, frame: bytes) -> _Accepted | None:
         host = self._host
-        if not (frame[0] & 1 or _from_bytes(frame[:6]) == host.mac):
+        if not (frame[0] & 1 or int.from_bytes(frame[:6]) == host.mac):
             return None
         own: Address
         if frame[12:14] == IPV4 and frame[14] >> 4 == 4 and frame[23] == UDP:
-            start, end = 14 + 4 * (frame[14] & 15), 14 + _from_bytes(frame[16:18])
-            if start < 34 or _from_bytes(frame[20:22]) & 0x3FFF or ones_sum(frame[14:start]) != 0xFFFF:
+            start, end = 14 + 4 * (frame[14] & 15), 14 + int.from_bytes(frame[16:18])
+            if start < 34 or int.from_bytes(frame[20:22]) & 0x3FFF or ones_sum(frame[14:start]) != 0xFFFF:
                 return None
             addresses, own = frame[26:34], host.ipv4
         elif frame[12:14] == IPV6 and frame[14] >> 4 == 6 and frame[20] == UDP:
-            start, end = 54, 54 + _from_bytes(frame[18:20])
+            start, end = 54, 54 + int.from_bytes(frame[18:20])
             addresses, own = frame[22:54], host.ipv6
         else:
             return None
