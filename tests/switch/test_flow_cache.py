@@ -10,7 +10,8 @@ import p4cast
 from p4cast.errors import InputError
 from p4cast.runtime.entities import Entry, Lpm, Replication, Update, WriteError, entry, replication
 from p4cast.schemes.registry import scheme_names
-from p4cast.switch import Aborted, Switch, flows, tables
+from p4cast.switch import Aborted, Pipeline, Switch, flows, tables
+from p4cast.switch.compiler import passes
 from p4cast.switch.meters import Meter, Rates
 from tests.switch.differential import PROGRAMS, load_recording, pipeline_of
 from tests.switch.rig import CONSTRUCTS, REDIRECT
@@ -181,6 +182,16 @@ def test_packets_that_never_repeat_are_seldom_recorded_and_a_stream_soon_is(monk
     for _ in range(1000):
         switch.process(1, ipv4(destination=9999))
     assert len(runs) < 100
+
+
+def test_a_program_runs_without_the_cache_if_python_cannot_compile_its_recording_variant(monkeypatch):
+    def too_deep(unit, block):
+        raise RecursionError
+
+    monkeypatch.setattr(passes, "with_steps", too_deep)
+    switch = Switch(Pipeline(pipeline_of(REDIRECT).program))
+    assert switch.flow_cache is None
+    assert [port for port, _ in switch.process(1, bytes([0, 2]) + bytes(12))] == [2]
 
 
 def test_a_frame_may_be_a_bytearray():

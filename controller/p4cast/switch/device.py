@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from p4cast.runtime.entities import Entity, Entry, Replication, Update, WriteError
 from p4cast.switch.compiler.passes import Pass
-from p4cast.switch.errors import Aborted
+from p4cast.switch.errors import Aborted, Unsupported
 from p4cast.switch.flows import FlowCache, flows_per_switch
 from p4cast.switch.pipeline import Pipeline
 from p4cast.switch.recording import Output
@@ -53,10 +53,16 @@ class Switch:
         if flows is None:
             flows = flows_per_switch()
         if flows > 0 and clock is None:  # with a clock, it is the program's own time that is being measured
-            record = _Runner(pipeline, self.state, None, recorded=True).process
-            self.flow_cache = FlowCache(self.state, self.process, record, flows, pipeline.varying_fields)
-            self.process = self.flow_cache.process
+            self._add_flow_cache(flows)
         self._tracer: _Runner | None = None
+
+    def _add_flow_cache(self, flows: int) -> None:
+        try:
+            record = _Runner(self.pipeline, self.state, None, recorded=True).process
+        except Unsupported:  # the recording variant nests deeper, and may be too much for Python
+            return
+        self.flow_cache = FlowCache(self.state, self.process, record, flows, self.pipeline.varying_fields)
+        self.process = self.flow_cache.process
 
     def trace(self, port: int, frame: bytes, now_us: int = 0) -> tuple[Output, list[Hit]]:
         """Like `process`, but also return every table look-up that the packet made."""
