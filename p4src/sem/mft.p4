@@ -1,4 +1,5 @@
-// The multicast forwarding table of a branching router or a leaf router: an entry for each live generation.
+// The multicast forwarding table of a branching router or a leaf router. A row serves its own generation and
+// the later ones, until a newer row with a higher priority. So a new tree needs no row where nothing changes.
 control Mft(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     @name(".sem_no_entry") counter(1, CounterType.packets) no_entry;
     @name(".sem_ttl_expired") counter(1, CounterType.packets) ttl_expired;
@@ -20,7 +21,7 @@ control Mft(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_
         key = {
             meta.source: exact @name("source");
             meta.group: exact @name("group");
-            hdr.sem.generation: exact @name("generation");
+            hdr.sem.generation: range @name("generation");
         }
         actions = { one; replicate; none; miss; }
         const default_action = miss();

@@ -5,6 +5,7 @@ from ipaddress import IPv4Address
 from random import Random
 
 import pytest
+from scapy.fields import ConditionalField
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 from scapy.layers.l2 import Ether
@@ -104,6 +105,8 @@ def fields_of(layer, prefix):
     for field in layer.fields_desc:
         name, value = f"{prefix}.{field.name}", layer.getfieldval(field.name)
         if field.name == "unused" or (isinstance(layer, sm.BitString) and field.name == "tag"):
+            continue
+        if isinstance(field, ConditionalField) and not field.cond(layer):
             continue
         if field.name == "bits":
             number = value if isinstance(value, int) else int.from_bytes(value)

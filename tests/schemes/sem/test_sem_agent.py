@@ -76,6 +76,12 @@ def test_a_router_sends_leave_for_a_next_router_whose_alive_is_missing(router):
     ]
 
 
+@pytest.mark.parametrize("generation", [0, 2**31])
+def test_a_generation_that_cannot_be_a_priority_makes_no_entry(router, generation):
+    own = (address(router, "s2"),)
+    assert receive(router, "s1", Kind.BRANCH, 2, generation, build=True, leaves=own).effects == []
+
+
 def test_an_entry_that_no_branch_refreshes_expires(router):
     build(router)
     channel = router.group("h1").channel

@@ -29,7 +29,7 @@ def test_the_routers_build_the_tree_that_the_graph_level_model_gives(seed):
         leaves = {topology["hosts"][host] for host in receivers}
         model = mft_entries(topology["hosts"]["h1"], leaves, lambda here, leaf: path(here, leaf)[1])
         built = {
-            name: {name_of(lab, address) for address in entry.next.values()}
+            name: {name_of(lab, found.address) for found in entry.next.values()}
             for name, router in lab.plane.routers.items()
             for entry in router.mft.get(lab.groups["g"].channel, {}).values()
         }
@@ -53,7 +53,6 @@ def test_a_join_goes_to_the_source_and_a_branch_comes_back_and_is_answered_as_in
         branches = {
             hop: (name_of(lab, branch.router), [name_of(lab, leaf) for leaf in branch.leaves])
             for hop, branch in messages(frames, Kind.BRANCH)
-            if branch.build
         }
         assert branches == {
             **dict.fromkeys(("R1>R2", "R2>R3"), ("R1", ["R4", "R8", "R9"])),
@@ -61,7 +60,8 @@ def test_a_join_goes_to_the_source_and_a_branch_comes_back_and_is_answered_as_in
             **{"R3>R4": ("R3", ["R4"]), "R7>R8": ("R7", ["R8"]), "R7>R9": ("R7", ["R9"])},
         }
         answers = [hop for hop, _ in messages(frames, Kind.PREVIOUS_BRANCH)]
-        assert sorted(answers) == sorted(">".join(reversed(hop.split(">"))) for hop in branches)
+        # Nothing changes at R4, so it does not answer.
+        assert sorted(answers) == ["R2>R1", "R3>R2", "R5>R3", "R6>R5", "R7>R6", "R8>R7", "R9>R7"]
 
 
 def test_a_second_member_behind_a_leaf_sends_nothing_beyond_it():

@@ -18,11 +18,11 @@ def with_slow_link(ends, queue="unlimited"):
     return topology
 
 
-def leave_behind_a_queue(topology, family="ipv4", packets=70):
-    """At 100 kbps, the packets that are sent before B leaves take 5 s, which is more than `hold`."""
+def leave_behind_a_queue(topology, family="ipv4", packets=70, leaver="B"):
+    """At 100 kbps, the packets that are sent before the leave take 5 s, which is more than `hold`."""
     events = [
         {"at": 0, "send": {"packets": packets, "rate": 100, "size": 1200}},
-        {"at": 0.5, "leave": {"hosts": ["B"]}},
+        {"at": 0.5, "leave": {"hosts": [leaver]}},
     ]
     steps = [{"join": {"hosts": ["B", "D", "F"]}}, {"timeline": events}]
     return run(scenario("sem", topology, steps, {"g": {"source": "S", "family": family}}), "virtual")
@@ -40,9 +40,15 @@ def test_a_replaced_tree_stays_until_its_data_has_left_the_queues(ends, family):
     assert result.state == ONE_TREE
 
 
+def test_a_router_that_stops_branching_still_forwards_the_data_that_waits_in_front_of_it():
+    result = leave_behind_a_queue(with_slow_link(["R5", "R6"]), leaver="F")
+    assert problems(result) == []
+    assert result.sends[0].received["D"] == 70
+
+
 def test_without_markers_retire_overtakes_the_queued_data(monkeypatch):
     monkeypatch.setattr(Messenger, "has_queue_towards", lambda *_: False)
-    assert "D" in leave_behind_a_queue(with_slow_link(["R5", "R6"])).sends[0].missing
+    assert "D" in leave_behind_a_queue(with_slow_link(["R5", "R6"]), leaver="F").sends[0].missing
 
 
 def test_a_marker_that_a_full_queue_drops_is_sent_again():

@@ -24,6 +24,17 @@ def test_the_scapy_layer_and_the_agents_agree_on_every_byte(family):
     assert wire.decode(bytes(message)) == message
 
 
+def test_a_base_is_flagged_in_the_byte_build_and_comes_before_the_leaves():
+    lab = sem_lab()
+    channel, router = lab.groups["g"].channel, lab.network.routers["R3"].ipv4
+    message = Message(Kind.BRANCH, channel, 7, router, 3, True, leaves=(router,), base=5)
+    fields = {"build": 3, "port": 3, "number": 7, "router": router, "base": 5, "leaves": [router]}
+    assert bytes(message) == bytes(SemMessage(kind="branch", **channel._asdict(), **fields))
+    assert bytes(message)[60:64] == b"\0\0\0\5"
+    assert wire.decode(bytes(message)) == message
+    assert wire.decode(bytes(message)[:62]) is None
+
+
 @given(st.binary(max_size=110))
 def test_the_decoder_takes_any_bytes(data):
     if message := wire.decode(data):
@@ -43,7 +54,7 @@ def test_routers_survive_any_messages_and_forget_what_is_not_refreshed(data):
         anything = st.builds(
             Message,
             *(st.sampled_from(Kind), st.just(channel), small, addresses, small, st.booleans()),
-            *(st.integers(0, 1), st.integers(1, 2), st.lists(addresses, max_size=3).map(tuple)),
+            *(st.integers(0, 1), st.integers(1, 2), st.lists(addresses, max_size=3).map(tuple), small),
         )
         for payload in data.draw(st.lists(anything.map(bytes) | st.binary(max_size=80), max_size=20)):
             router = lab.network.routers[data.draw(st.sampled_from(["s1", "s2", "s3"]))]

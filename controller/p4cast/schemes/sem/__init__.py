@@ -45,11 +45,12 @@ class Sem(Scheme[SemOptions]):
         return {"mft": sum(address in entry.match and source in entry.match for entry in entries)}
 
     def timer_problem(self, path: MemberPath, others: Sequence[MemberPath]) -> TimerProblem | None:
-        """The first refresh of a tree waits for the answer of its farthest leaf. If the entries expire
-        before that refresh, the leaves join again, and the next tree fares no better."""
-        path = path.between_routers()
-        if any(other.between_routers().round_trip > path.round_trip for other in others):
+        """The first refresh of a tree waits for the answer of its leaf. If the entries expire before that
+        refresh, the leaf joins again, and the next tree fares no better. Where there are other members, a
+        refresh of their tree may come in time."""
+        if others:
             return None
+        path = path.between_routers()
         # The source's router must write its own entries before the refresh, so an equal `hold` is too short.
         gap = gap_before_first_refresh(self.options, path)
         if gap < self.options.hold and not math.isclose(gap, self.options.hold):

@@ -1,6 +1,7 @@
 """Sends a router's SEM messages, and looks up its unicast routes."""
 
 from collections.abc import Sequence
+from ipaddress import IPv4Address
 
 from p4cast.schemes.agent import Channel, RouterContext
 from p4cast.schemes.common.markers import has_queue
@@ -16,9 +17,10 @@ class Messenger:
     def __init__(self, context: RouterContext[SemOptions]) -> None:
         self.router, self.options, self._underlay = context.router, context.options, context.underlay
         self._ports: dict[Address, int | None] = {}  # a cache of `port_towards`
+        self._queues: dict[Address, bool] = {}  # a cache of `has_queue_towards`
 
     def own_address(self, channel: Channel) -> Address:
-        return self.router.address(channel.family)
+        return self.router.ipv4 if isinstance(channel.group, IPv4Address) else self.router.ipv6
 
     def source_router_of(self, channel: Channel) -> Address | None:
         """The source's router, which speaks SEM for the source."""
@@ -36,11 +38,16 @@ class Messenger:
 
     def has_queue_towards(self, address: Address) -> bool:
         """Whether a router is in reach, and data may have to wait for a link on the way there."""
-        router = self._underlay.network.router_of(address)
-        return router is not None and has_queue(self._underlay, self.router.name, router.name)
+        if address not in self._queues:
+            router = self._underlay.network.router_of(address)
+            if router is None:
+                return False
+            self._queues[address] = has_queue(self._underlay, self.router.name, router.name)
+        return self._queues[address]
 
     def on_routes(self) -> None:
         self._ports.clear()
+        self._queues.clear()
 
     def send(self, to: Address, message: Message, periodic: bool) -> Effects:
         """Send a message by unicast. The destination may be this router itself."""
@@ -59,6 +66,9 @@ class Messenger:
         own = self.own_address(branch.channel)
         to = own if port == SOURCE else self.router.ports[port].peer.address(branch.channel.family)
         parts = in_parts(leaves, self.options.leaves_per_branch)
-        for part, part_leaves in enumerate(parts):
-            data = bytes(branch._replace(part=part, parts=len(parts), leaves=part_leaves))
-            yield Send(control_frame(own, to, self.options.protocol, data, periodic, ttl), port)
+        kind, channel, number, previous, previous_port, build, _, _, _, base = branch
+        for part, some in enumerate(parts):
+            message = Message(
+                kind, channel, number, previous, previous_port, build, part, len(parts), some, base
+            )
+            yield Send(control_frame(own, to, self.options.protocol, bytes(message), periodic, ttl), port)

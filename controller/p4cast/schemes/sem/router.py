@@ -5,7 +5,6 @@ and `leaf.py`.
 """
 
 from functools import partial
-from itertools import count
 
 from p4cast.runtime.entities import CPU_PORT
 from p4cast.schemes.agent import Channel, RouterAgent, RouterContext
@@ -18,11 +17,11 @@ from p4cast.schemes.sem import wire
 from p4cast.schemes.sem.algorithm import Split, split
 from p4cast.schemes.sem.leaf import Leaf
 from p4cast.schemes.sem.messenger import Messenger
-from p4cast.schemes.sem.mft import MftEntry
+from p4cast.schemes.sem.mft import MftEntry, base_beyond
 from p4cast.schemes.sem.options import SemOptions
 from p4cast.schemes.sem.source_router import SourceRouter
 from p4cast.schemes.sem.tables import MftTable, port_entries
-from p4cast.schemes.sem.wire import SOURCE, Kind, Message
+from p4cast.schemes.sem.wire import LAST_GENERATION, SOURCE, Kind, Message
 from p4cast.topology.network import Address
 
 
@@ -33,11 +32,10 @@ class SemRouter(RouterAgent[SemOptions]):
         self._querier = Querier(self.router, self.options, self._on_members)
         self._table = MftTable(self.router.name)
         self._leaf = Leaf(self._messenger, self._leaf_entries)
-        self._generations = count(1)
         self.roots: dict[Channel, SourceRouter] = {}  # the channels whose source is on this router
-        self.mft: dict[Channel, dict[int, MftEntry]] = {}  # by channel and then by generation
+        self.mft: dict[Channel, dict[int, MftEntry]] = {}  # by channel, and the generation that made each
         # These two are kept for one hold time.
-        self._retired_before: dict[Channel, int] = {}  # all generations below this number are retired
+        self._retired_before: dict[Channel, int] = {}  # the entries of lower generations are retired
         self._parts: dict[tuple[Channel, int], Parts[Address]] = {}  # of a long list of leaves
 
     def start(self, now: float) -> Effects:
@@ -87,7 +85,7 @@ class SemRouter(RouterAgent[SemOptions]):
             port = source_port(self.router, channel)
             if port is None:
                 return ()
-            self.roots[channel] = SourceRouter(channel, port, self._messenger, self._generations)
+            self.roots[channel] = SourceRouter(channel, port, self._messenger)
         root = self.roots[channel]
         if message.kind == Kind.JOIN:
             return root.on_join(message)
@@ -98,7 +96,7 @@ class SemRouter(RouterAgent[SemOptions]):
     # BRANCH
 
     def _on_branch(self, branch: Message, datagram: Datagram) -> Effects:
-        if branch.number < self._retired_before.get(branch.channel, 0):
+        if not self._retired_before.get(branch.channel, 1) <= branch.number <= LAST_GENERATION:
             return
         if branch.parts == 1:
             yield from self._on_whole_branch(branch, datagram)
@@ -108,24 +106,35 @@ class SemRouter(RouterAgent[SemOptions]):
     def _on_whole_branch(self, branch: Message, datagram: Datagram) -> Effects:
         """Divide the leaves by next hop. Only a router that branches or is a leaf makes an MFT entry."""
         channel, periodic, ttl = branch.channel, datagram.periodic, datagram.ttl - 1
-        entry = self.mft.get(channel, {}).get(branch.number)
+        entries = self.mft.get(channel, {})
+        entry = entries.get(branch.number if branch.build or not branch.base else branch.base)
         if not entry:
             divided = split(self._messenger.own_address(channel), branch.leaves, self._messenger.port_towards)
+            base = entries.get(branch.base)
+            if base and not base.is_installed:
+                base = None
             is_source_router = branch.port == SOURCE
             if not (branch.build and (divided.holds_entry or is_source_router)):
                 if not is_source_router:
-                    for port, leaves in divided.onward.items():
-                        yield from self._messenger.send_branch(port, branch, leaves, periodic, ttl)
+                    yield from self._pass_on(branch, divided, base, periodic, ttl)
                 return
-            entry = self._add_entry(branch, divided)
+            entry = self._add_entry(branch, divided, base)
             if entry.is_leaf:
                 yield from self._leaf.on_entry_added(channel)
         elif (entry.previous, entry.previous_port) != (branch.router, branch.port):
             return  # the routes have changed since this generation was built, and a new one will follow
         yield self._expiry_timer(entry)
-        yield from entry.on_branch(branch.build, periodic, ttl)
+        yield from entry.on_branch(branch.number, branch.build, periodic, ttl)
         if entry.is_leaf:
             yield from self._leaf.on_branch(channel, periodic)
+
+    def _pass_on(
+        self, branch: Message, divided: Split[Address, int], base: MftEntry | None, periodic: bool, ttl: int
+    ) -> Effects:
+        """Forward a BRANCH for which this router holds no entry. With `base`, it has stopped branching."""
+        for port, leaves in divided.onward.items():
+            onward = branch._replace(base=base_beyond(port, branch, base)) if base else branch
+            yield from self._messenger.send_branch(port, onward, leaves, periodic, ttl)
 
     # PREVIOUS_BRANCH, ALIVE and RETIRE
 
@@ -133,41 +142,57 @@ class SemRouter(RouterAgent[SemOptions]):
         if message.port == SOURCE:
             root = self.roots.get(message.channel)
             return root.on_built(message.number) if root and message.kind == Kind.PREVIOUS_BRANCH else ()
-        entry = self.mft.get(message.channel, {}).get(message.number)
-        if not entry:
-            return ()
-        if message.kind == Kind.ALIVE:
-            return entry.on_alive(message.port, message.router)
-        return entry.on_previous_branch(message.port, message.router)
+        entries = self.mft.get(message.channel, {})
+        if message.kind == Kind.PREVIOUS_BRANCH:
+            entry = entries.get(message.number)
+            return entry.on_previous_branch(message.port, message.router) if entry else ()
+        for entry in entries.values():
+            sender = entry.next.get(message.port)
+            if sender and (sender.generation, sender.address) == (message.number, message.router):
+                return sender.on_alive()
+        return ()
 
     def _on_retire(self, retire: Message) -> Effects:
         """RETIRE takes the same path as the old tree's data, so it arrives after the last packet. It would
-        overtake data in a link's queue, but the source's router sends it only when none is left there."""
+        overtake data in a link's queue, but the source's router sends it only when none is left there.
+
+        After an update, the entries of the unchanged branches stay. So RETIRE goes only to the next routers
+        that no entry uses any more, and its `base` is the newest entry to remove there.
+        """
         channel = retire.channel
-        yield self._remember_retired(channel, retire.number)
-        entries = self.mft.get(channel, {})
-        old_entries = [entry for generation, entry in entries.items() if generation < retire.number]
-        own_retire = retire._replace(router=self._messenger.own_address(channel))
-        for router in dict.fromkeys(router for entry in old_entries for router in entry.next.values()):
-            yield from self._messenger.send(router, own_retire, periodic=False)
+        before = retire.base + 1 if retire.base else retire.number
+        yield self._remember_retired(channel, before)
+        old_entries = [entry for entry in self.mft.get(channel, {}).values() if entry.generation < before]
+        newest_unused: dict[Address, int] = {}
+        for entry in old_entries:
+            for unused in entry.release_next_routers():
+                yield unused.stop()
+                newest_unused[unused.address] = max(unused.generation, newest_unused.get(unused.address, 0))
+        own_address = self._messenger.own_address(channel)
+        for router, generation in newest_unused.items():
+            onward = Message(
+                Kind.RETIRE, channel, retire.number, own_address, base=generation if retire.base else 0
+            )
+            yield from self._messenger.send(router, onward, periodic=False)
         for entry in old_entries:
             yield from self._remove_entry(entry)
 
     # The MFT
 
-    def _add_entry(self, branch: Message, divided: Split[Address, int]) -> MftEntry:
+    def _add_entry(self, branch: Message, divided: Split[Address, int], base: MftEntry | None) -> MftEntry:
         member_ports = partial(self._querier.ports, branch.channel)
-        entry = MftEntry(branch, divided, self._messenger, self._table, member_ports)
+        entry = MftEntry(branch, divided, base, self._messenger, self._table, member_ports)
         self.mft.setdefault(entry.channel, {})[entry.generation] = entry
         return entry
 
     def _remove_entry(self, entry: MftEntry) -> Effects:
         channel = entry.channel
-        del self.mft[channel][entry.generation]
-        if not self.mft[channel]:
+        entries = self.mft[channel]
+        del entries[entry.generation]
+        if not entries:
             del self.mft[channel]
-        yield Cancel(("entry", entry.key))
-        yield from entry.remove()
+        yield Cancel(entry)
+        yield from entry.uninstall()
         if entry.is_leaf:
             yield from self._leaf.on_entry_removed(channel)
 
@@ -177,13 +202,12 @@ class SemRouter(RouterAgent[SemOptions]):
     # Expiry, late messages and long lists
 
     def _expiry_timer(self, entry: MftEntry) -> Timer:
-        return Timer(
-            ("entry", entry.key),
-            self.options.hold,
-            lambda now: self._remove_entry(entry),
-            "expiry",
-            state=("MFT entry for", entry.channel),
-        )
+        def expire(now: float) -> Effects:
+            for unused in entry.release_next_routers():
+                yield unused.stop()
+            yield from self._remove_entry(entry)
+
+        return Timer(entry, self.options.hold, expire, "expiry", ("MFT entry for", entry.channel))
 
     def _remember_retired(self, channel: Channel, before: int) -> Timer:
         """A late BRANCH must not bring a retired generation back."""
@@ -192,7 +216,7 @@ class SemRouter(RouterAgent[SemOptions]):
             del self._retired_before[channel]
             return ()
 
-        self._retired_before[channel] = max(before, self._retired_before.get(channel, 0))
+        self._retired_before[channel] = max(before, self._retired_before.get(channel, 1))
         return Timer(("retired", channel), self.options.hold, forget, "periodic")
 
     def _on_branch_part(self, branch: Message, datagram: Datagram) -> Effects:

@@ -1,12 +1,19 @@
 """The entries of sem/edge.p4, sem/mft.p4 and sem/readdress.p4."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
 
-from p4cast.runtime.entities import Entity, Entry, entry, replication
+from p4cast.runtime.entities import Entity, Entry, Match, Range, entry, replication
 from p4cast.schemes.agent import Channel
 from p4cast.schemes.common.ids import Ids
 from p4cast.schemes.effects import Effects, Install
+from p4cast.schemes.sem.wire import LAST_GENERATION
 from p4cast.topology.network import Address, Router
+
+if TYPE_CHECKING:
+    from p4cast.schemes.sem.mft import MftEntry
 
 _TO_HOST = 0  # the instance of a copy for a host. Copies for routers count from 1
 
@@ -22,39 +29,55 @@ def source_entry(channel: Channel, port: int, protocol: int, generation: int) ->
     return entry("sem_source", match, f"wrap_{channel.family}", protocol=protocol, generation=generation)
 
 
+@dataclass(eq=False)
+class Row:
+    """A row of the switch's table `mft`. It serves its generation and all later ones, up to the next row."""
+
+    channel: Channel
+    generation: int
+    users: list["MftEntry"] = field(default_factory=list)  # the agent's entries that it serves, oldest first
+    content: tuple[Mapping[int, Address], Sequence[int]] | None = None  # the routers and hosts last written
+    replicates: bool = False
+
+
 class MftTable:
-    """Writes one switch's MFT. An entry's key is its channel and its generation."""
+    """Writes one switch's MFT."""
 
     def __init__(self, switch: str) -> None:
         self._group_ids = Ids(switch)
-        self._replicating: set[tuple[Channel, int]] = set()
         self._instances: dict[Address, int] = {}  # by router; all groups share them, and they stay
 
-    def write(
-        self, key: tuple[Channel, int], routers: Mapping[int, Address], hosts: Sequence[int]
-    ) -> Effects:
+    def write(self, row: Row, routers: Mapping[int, Address], hosts: Sequence[int]) -> Effects:
         """`routers` are the next branching routers by port, and `hosts` the members' ports."""
-        channel, generation = key
-        match = {"source": int(channel.source), "group": int(channel.group), "generation": generation}
+        if row.content == (routers, hosts):
+            return
+        row.content = routers, hosts
+        source, group = row.channel
+        match: dict[str, Match] = {
+            "source": int(source),
+            "group": int(group),
+            "generation": Range(row.generation, LAST_GENERATION),
+        }
+        row_with = partial(entry, "mft", match, priority=row.generation)
         entities: list[Entity]
-        # An entry that has a multicast group keeps it, since a packet that has just matched may need it.
-        if len(routers) + len(hosts) > 1 or key in self._replicating:
-            self._replicating.add(key)
+        # A row that has a multicast group keeps it, since a packet that has just matched may need it.
+        if len(routers) + len(hosts) > 1 or row.replicates:
+            row.replicates = True
             yield from self._give_instances(routers)
             copies = [(port, self._instances[router]) for port, router in routers.items()]
-            group = replication(self._group_ids.of(key), copies + [(port, _TO_HOST) for port in hosts])
-            entities = [group, entry("mft", match, "mft_replicate", copies=group.id)]
+            copies += [(port, _TO_HOST) for port in hosts]
+            group_id = self._group_ids.of(row)
+            entities = [replication(group_id, copies), row_with("mft_replicate", copies=group_id)]
         elif routers or hosts:
             (port,) = *routers, *hosts
-            entities = [entry("mft", match, "mft_one", port=port, router=int(routers.get(port, 0)))]
+            entities = [row_with("mft_one", port=port, router=int(routers.get(port, 0)))]
         else:
-            entities = [entry("mft", match, "mft_none")]
-        yield Install(key, entities)
+            entities = [row_with("mft_none")]
+        yield Install(row, entities)
 
-    def delete(self, key: tuple[Channel, int]) -> Effects:
-        self._replicating.discard(key)
-        self._group_ids.release(key)
-        yield Install(key)
+    def delete(self, row: Row) -> Effects:
+        self._group_ids.release(row)
+        yield Install(row)
 
     def _give_instances(self, routers: Mapping[int, Address]) -> Effects:
         """A copy carries only an instance number, so egress needs a table from instances to routers."""

@@ -5,10 +5,20 @@ faster.
 """
 
 from enum import IntEnum
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
-from scapy.fields import ByteEnumField, ByteField, FieldListField, IntField, IP6Field, IPField, ShortField
+from scapy.fields import (
+    ByteEnumField,
+    ByteField,
+    ConditionalField,
+    FieldListField,
+    IntField,
+    IP6Field,
+    IPField,
+    ShortField,
+)
 from scapy.layers.inet import UDP
 from scapy.packet import Packet, bind_layers
 
@@ -20,8 +30,10 @@ from p4cast.topology.network import Address
 DATA = 0
 SOURCE = 0
 """A BRANCH with this `port` comes from the source's router, which sends it to itself to start a tree."""
+LAST_GENERATION = 2**31 - 1  # a generation is also its row's priority, which P4Runtime limits to this
 
-_HEADER = Struct("!B?HI16s16s16sHH")
+_HEADER = Struct("!BBHI16s16s16sHH")
+_BUILD, _HAS_BASE = 1, 2  # the bits of the byte `build`
 
 
 class Kind(IntEnum):
@@ -30,11 +42,12 @@ class Kind(IntEnum):
     BRANCH = 3
     PREVIOUS_BRANCH = 4
     ALIVE = 5
-    RETIRE = 6  # not in the paper: it removes the generations before `number`
+    RETIRE = 6  # not in the paper: it removes the entries that generation `number` has replaced
     MARKER = 7  # not in the paper: it follows the last data of generation `number` to a leaf
     MARKER_ACK = 8
 
 
+_KINDS = {kind.value: kind for kind in Kind}
 _NAMES = {kind.value: kind.name.lower() for kind in Kind}
 
 
@@ -73,6 +86,7 @@ class SemMessage(Packet):
         AddressField("router"),
         ShortField("part", 0),
         ShortField("parts", 1),
+        ConditionalField(IntField("base", 0), lambda layer: layer.getfieldval("build") & _HAS_BASE),
         FieldListField("leaves", [], AddressField("leaf")),
     ]
 
@@ -87,27 +101,49 @@ class Message(NamedTuple):
     part: int = 0
     parts: int = 1
     leaves: tuple[Address, ...] = ()
+    # The generation of the receiver's entry that a BRANCH refreshes or builds on, or that a RETIRE removes.
+    # It is 0 where the message is only about generation `number`.
+    base: int = 0
 
     def __bytes__(self) -> bytes:
-        addresses = map(pack_address, (*self.channel, self.router))
-        header = _HEADER.pack(
-            self.kind, self.build, self.port, self.number, *addresses, self.part, self.parts
-        )
-        return header + b"".join(map(pack_address, self.leaves))
+        kind, (source, group), number, router, port, build, part, parts, leaves, base = self
+        flags = (_BUILD if build else 0) | (_HAS_BASE if base else 0)
+        addresses = pack_address(source), pack_address(group), pack_address(router)
+        data = _HEADER.pack(kind, flags, port, number, *addresses, part, parts)
+        if base:
+            data += base.to_bytes(4)
+        return data + b"".join(map(pack_address, leaves))
 
 
 def decode(data: bytes) -> Message | None:
     """None if the bytes are no valid message, such as one that mixes IPv4 and IPv6 addresses."""
-    if len(data) < _HEADER.size or (len(data) - _HEADER.size) % 16 or data[0] not in _NAMES:
+    if len(data) < _HEADER.size or data[0] not in _KINDS:
         return None
-    kind, build, port, number, *packed, part, parts = _HEADER.unpack_from(data)
-    packed += (data[start : start + 16] for start in range(_HEADER.size, len(data), 16))
-    source, group, router, *leaves = addresses = [*map(unpack_address, packed)]
-    if not group.is_multicast or part >= parts or len(set(map(type, addresses))) > 1:
+    kind, flags, port, number, source, group, router, part, parts = _HEADER.unpack_from(data)
+    leaves_at = _HEADER.size + (4 if flags & _HAS_BASE else 0)
+    if len(data) < leaves_at or part >= parts:
         return None
-    return Message(
-        Kind(kind), Channel(source, group), number, router, port, build, part, parts, tuple(leaves)
-    )
+    channel = _unpack_channel(source, group)
+    addresses = _unpack_list(router + data[leaves_at:])
+    if not channel or not addresses or type(addresses[0]) is not type(channel.group):
+        return None
+    build, base = bool(flags & _BUILD), int.from_bytes(data[_HEADER.size : leaves_at])
+    return Message(_KINDS[kind], channel, number, addresses[0], port, build, part, parts, addresses[1:], base)
+
+
+@lru_cache(maxsize=16384)
+def _unpack_channel(source: bytes, group: bytes) -> Channel | None:
+    channel = Channel(unpack_address(source), unpack_address(group))
+    return channel if channel.group.is_multicast and channel.source.version == channel.group.version else None
+
+
+@lru_cache(maxsize=4096)
+def _unpack_list(data: bytes) -> tuple[Address, ...]:
+    """The addresses, or none unless they are whole and of one family."""
+    if len(data) % 16:
+        return ()
+    addresses = tuple(unpack_address(data[start : start + 16]) for start in range(0, len(data), 16))
+    return addresses if len(set(map(type, addresses))) == 1 else ()
 
 
 def message_type(frame: bytes, protocol: int) -> str | None:

@@ -120,9 +120,11 @@ local sem = define("sem", "SEM", {
         {"kind", 8, SEM_KINDS}, {"build", 8}, {"port", 16}, {"number", 32}, SOURCE, GROUP,
         {"router", 128, "address"}, {"part", 16}, {"parts", 16},
     },
+    base = {{"base", 32}},
     leaf = {{"leaves", 128, "address"}},
 }, function(reader)
     local header = reader:read("header")
+    if header.build % 4 >= 2 then reader:read("base") end
     while reader:left() > 0 do reader:read("leaf") end
     return about(SEM_KINDS, header) .. " number " .. header.number
 end)

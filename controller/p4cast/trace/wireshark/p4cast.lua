@@ -65,7 +65,8 @@ local function message_in(tvb)
     end
     local may_be_sdum = own.sdum.kinds[kind] and is_list(length, 76, 18)
     if may_be_sdum and is_group(tvb, 48) then return own.sdum end
-    if own.sem.kinds[kind] and is_list(length, 60, 16) and is_group(tvb, 24) then return own.sem end
+    local sem_header = number_at(tvb, 1, 1) % 4 >= 2 and 64 or 60  -- with or without a base
+    if own.sem.kinds[kind] and is_list(length, sem_header, 16) and is_group(tvb, 24) then return own.sem end
     return may_be_sdum and own.sdum  -- a CONTACT is about no group
 end
 
