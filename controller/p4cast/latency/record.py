@@ -42,7 +42,10 @@ class Device(NamedTuple):
     entities: Sequence[Entity]
 
     def built_in(self, clock: Callable[[], int] | None = None) -> Switch:
-        texts = self.program.json_path.read_text(), self.program.p4info_path.read_text()
+        texts = (
+            self.program.json_path.read_text(encoding="utf-8"),
+            self.program.p4info_path.read_text(encoding="utf-8"),
+        )
         switch = Switch(Pipeline.from_json(*texts), clock=clock)
         switch.load(self.entities)
         return switch

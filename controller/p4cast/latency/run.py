@@ -120,7 +120,7 @@ def _add(measurement: Measurement, recording: Recording, samples: Samples, prefi
 
 def _processor() -> str:
     with suppress(OSError):
-        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
+        if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text(encoding="utf-8")):
             return found[1]
     return platform.processor() or platform.machine()
 

@@ -75,7 +75,7 @@ class Program:
 
     def counters(self) -> list[str]:
         """The names of the program's indexed counters."""
-        arrays = json.loads(self.json_path.read_text())["counter_arrays"]
+        arrays = json.loads(self.json_path.read_text(encoding="utf-8"))["counter_arrays"]
         return [array["name"] for array in arrays if not array.get("is_direct")]
 
     def _stamp(self) -> Stamp | None:

@@ -25,7 +25,7 @@ class SweepFolder(OutputFolder):
         prepare_folder(path)
         self._own: set[str] = set()
         with suppress(OSError):
-            lines = (path / FILE_LIST).read_text(errors="replace").splitlines()
+            lines = (path / FILE_LIST).read_text(encoding="utf-8", errors="replace").splitlines()
             self._own = set(filter(_OWN_NAME.fullmatch, lines))
         for name in needed:
             if self._is_foreign(name):
@@ -38,7 +38,7 @@ class SweepFolder(OutputFolder):
             raise InputError(f"{self.path / name}: no sweep wrote it, so it is left as it is")
         if name not in self._own:
             try:
-                with (self.path / FILE_LIST).open("a") as file:
+                with (self.path / FILE_LIST).open("a", encoding="utf-8") as file:
                     file.write(f"{name}\n")
             except OSError as error:
                 raise InputError(f"{self.path / FILE_LIST}: cannot write it: {error.strerror}") from None
@@ -46,7 +46,7 @@ class SweepFolder(OutputFolder):
 
     def write_with(self, name: str | Path, writer: Callable[[Path], None]) -> None:
         def claim_and_write(path: Path) -> None:
-            self.claim(str(name))
+            self.claim(Path(name).as_posix())
             writer(path)
 
         super().write_with(name, claim_and_write)

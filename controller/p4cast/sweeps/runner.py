@@ -90,7 +90,8 @@ class SweepRunner:
         rows = self._measured.values()
         seconds = sum(row.get("cpu_seconds", 0) for row in rows)
         peak = max(row.get("peak_memory_mib", 0) for row in rows)
-        return f"The runs took {seconds:,.1f} CPU-seconds in all, and at most {peak:,.0f} MiB each."
+        memory = f", and at most {peak:,.0f} MiB each" if peak else ""  # it is not measured on Windows
+        return f"The runs took {seconds:,.1f} CPU-seconds in all{memory}."
 
     def _usage_file(self) -> File:
         """What the runs cost differs from one time to the next, so it stays out of the other files."""

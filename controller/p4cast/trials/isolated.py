@@ -7,14 +7,18 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, Generic, NoReturn, TypeVar
 
+import cloudpickle
+
 from p4cast.trials.journal import Row
-from p4cast.trials.process import exit_when_closed, how_it_ended
+from p4cast.trials.process import Worker, WorkerDied, exit_when_closed, how_it_ended
 
 T = TypeVar("T")  # a trial
 
@@ -24,7 +28,7 @@ _RSS_PER_MIB = 2**20 if sys.platform == "darwin" else 2**10  # the unit of ru_ma
 
 @dataclass
 class Isolated(Generic[T]):
-    """A `measure` for `measure_all`, with which a worker forks for each trial.
+    """A `measure` for `measure_all`, with which a worker starts a process for each trial.
 
     A trial's memory is then given back when it ends, nothing that it leaves behind can change the next
     trial's figures, and its crash ends no other trial. Its row gains the USAGE_COLUMNS.
@@ -37,6 +41,23 @@ class Isolated(Generic[T]):
     _is_preloaded: bool = field(default=False, init=False)
 
     def __call__(self, trial: T) -> list[Row]:
+        # Windows cannot fork, and macOS's system libraries may crash in a fork.
+        return self._in_fork(trial) if sys.platform == "linux" else self._in_new_interpreter(trial)
+
+    def _in_new_interpreter(self, trial: T) -> list[Row]:
+        began = time.monotonic()
+        with Worker(cloudpickle.dumps(partial(_measure_with_usage, self.measure, self.preload))) as worker:
+            worker.begin(trial)
+            try:
+                if futures.wait([worker.answer], self.timeout).done:
+                    (row,) = worker.rows()
+                else:
+                    row = self.crashed(f"it was stopped at the timeout of {self.timeout:g} s")
+            except WorkerDied as death:
+                row = self.crashed(f"its process {death}")
+        return [row | {"wall_seconds": round(time.monotonic() - began, 2)}]
+
+    def _in_fork(self, trial: T) -> list[Row]:
         if not self._is_preloaded:
             self.preload()
             gc.freeze()  # the collector would otherwise make each fork copy the imported modules
@@ -75,3 +96,20 @@ class Isolated(Generic[T]):
             os._exit(1)
         finally:
             os._exit(0)
+
+
+def _measure_with_usage(measure: Callable[[T], Row], preload: Callable[[], None], trial: T) -> list[Row]:
+    """Runs in a trial's own interpreter. Windows has no `resource`, so there the row has no peak memory."""
+    try:
+        preload()
+        began = time.process_time()
+        row = measure(trial)
+    except Exception:  # as in a fork, it ends this trial alone
+        traceback.print_exc()
+        os._exit(1)
+    usage = {"cpu_seconds": round(time.process_time() - began, 2)}
+    with suppress(ImportError):
+        import resource
+
+        usage["peak_memory_mib"] = round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _RSS_PER_MIB, 2)
+    return [row | usage]

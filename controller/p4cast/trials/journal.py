@@ -35,7 +35,7 @@ class TrialJournal:
         self.done[str(trial)] = rows
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with self.path.open("a") as file:
+            with self.path.open("a", encoding="utf-8") as file:
                 file.write("\n" + json.dumps({"trial": str(trial), "rows": rows}))
         except OSError as error:
             self.error = f"{self.path}: cannot write it: {error.strerror}"

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from itertools import islice
-from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -13,7 +12,7 @@ import cloudpickle
 from p4cast.errors import InputError, MachineError, RunError
 from p4cast.trials.isolated import Isolated
 from p4cast.trials.journal import Row, TrialJournal
-from p4cast.trials.process import Worker, WorkerDied
+from p4cast.trials.process import Worker, WorkerDied, wait_for_any
 
 T = TypeVar("T")  # a trial
 Measure = Callable[[T], list[Row]]
@@ -62,7 +61,7 @@ def _cores() -> int:
 def _on_cores(measure: Measure[T], trials: Sequence[T], jobs: int) -> Finished[T]:
     pickled = cloudpickle.dumps(measure)
     waiting = list(reversed(trials))
-    busy: dict[Any, tuple[Worker, T]] = {}  # by the worker's channel
+    busy: dict[Worker, T] = {}
     with ExitStack() as stack:
         idle = [stack.enter_context(Worker(pickled)) for _ in range(jobs)]
         while waiting or busy:
@@ -70,9 +69,9 @@ def _on_cores(measure: Measure[T], trials: Sequence[T], jobs: int) -> Finished[T
                 worker = idle.pop() if idle else stack.enter_context(Worker(pickled))
                 trial = waiting.pop()
                 worker.begin(trial)
-                busy[worker.channel] = worker, trial
-            for channel in wait(list(busy)):
-                worker, trial = busy.pop(channel)
+                busy[worker] = trial
+            for worker in wait_for_any(busy):
+                trial = busy.pop(worker)
                 try:
                     rows = worker.rows()
                     idle.append(worker)

@@ -91,7 +91,8 @@ class VirtualEngine(Engine):
 
     def start(self, entities: Callable[[str], Iterable[Entity]]) -> None:
         pipeline = Pipeline.from_json(
-            self.program.json_path.read_text(), self.program.p4info_path.read_text()
+            self.program.json_path.read_text(encoding="utf-8"),
+            self.program.p4info_path.read_text(encoding="utf-8"),
         )
         self._counters = self.program.counters()
         flows = flows_per_switch(len(self.network.routers))

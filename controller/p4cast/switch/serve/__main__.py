@@ -26,7 +26,7 @@ def main() -> int:
         plane = DataPlane({port: Interface(name) for port, name in options.interface}, options.cpu_port)
         if options.program:
             try:
-                pipeline = Pipeline.from_json(Path(options.program).read_text(), clocked=True)
+                pipeline = Pipeline.from_json(Path(options.program).read_text(encoding="utf-8"), clocked=True)
             except (OSError, UnicodeError, InputError) as error:
                 raise InputError(f"{options.program}: {getattr(error, 'strerror', error)}") from None
             plane.switch = plane.new_switch(pipeline)
