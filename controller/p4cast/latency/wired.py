@@ -17,6 +17,7 @@ from p4cast.engines.emulated.loop import Clock, Loop
 from p4cast.engines.emulated.pace import PATIENCE
 from p4cast.engines.emulated.switches import SwitchProcess
 from p4cast.engines.isolation import in_private_namespaces
+from p4cast.errors import MachineError, RunError
 from p4cast.latency.bench import Copy
 from p4cast.latency.record import Packet, Recording
 from p4cast.runtime.p4runtime_client import Config
@@ -24,7 +25,10 @@ from p4cast.runtime.thrift_client import ThriftClient
 from p4cast.topology.network import LINK_MTU
 
 _ALL_PROTOCOLS = 3
-_SO_TIMESTAMPNS = 35
+# With this option a frame has no timestamp unless the kernel took one as the frame passed. With the simpler
+# SO_TIMESTAMPNS, such a frame gets the time at which it is read.
+_SO_TIMESTAMPING, _SOFTWARE_STAMPS = 37, 0x18
+_ANCILLARY_BYTES = 128
 _TIMESPEC = struct.Struct("ll")
 
 
@@ -54,8 +58,9 @@ class WiredBench:
                 socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ALL_PROTOCOLS))
             )
             linux.enlarge_buffer(self._tap)
-            self._tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            self._tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, _SOFTWARE_STAMPS)
             self._tap.settimeout(1)
+            self._await_timestamps()
             self._undo = undo.pop_all()
         return self
 
@@ -74,14 +79,18 @@ class WiredBench:
         arrived, deadline = 0, monotonic() + PATIENCE
         while len(copies) < len(packet.exits):
             try:
-                frame, stamps, _, (name, _, direction, *_) = self._tap.recvmsg(LINK_MTU + 14, 64)
+                frame, stamps, _, (name, _, direction, *_) = self._tap.recvmsg(
+                    LINK_MTU + 14, _ANCILLARY_BYTES
+                )
             except TimeoutError:
                 self._loop.dispatch()  # it raises if the switch has died
                 if monotonic() > deadline:
                     switch.fail(f'has not forwarded a packet of case "{packet.case}"', patience=0)
                 continue
             if name in self._ports:
-                seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+                if not stamps:
+                    raise RunError(f'the kernel took no timestamp of a packet of case "{packet.case}"')
+                seconds, nanoseconds = _TIMESPEC.unpack_from(stamps[0][2])
                 when = seconds * 10**9 + nanoseconds
                 if direction == socket.PACKET_OUTGOING:
                     copies.append(Copy(self._ports[name], frame, (when - arrived) / 1000))
@@ -98,6 +107,22 @@ class WiredBench:
 
     def reset_register(self, device: int, name: str) -> None:
         self._switches[device].on_register(ThriftClient.reset_register, name)
+
+    def _await_timestamps(self) -> None:
+        """Linux turns timestamps on in a background task, which a busy machine runs late."""
+        deadline = monotonic() + PATIENCE
+        while monotonic() < deadline:
+            self._discard_waiting()
+            self._sender.sendto(bytes(60), ("lo", 0))
+            # A frame that leaves is always stamped, so only one that arrives tells.
+            while True:
+                _, stamps, _, (_, _, direction, *_) = self._tap.recvmsg(1, _ANCILLARY_BYTES)
+                if direction != socket.PACKET_OUTGOING:
+                    break
+            if stamps:
+                return
+            sleep(0.001)
+        raise MachineError(f"the kernel has not begun to take timestamps of frames in {PATIENCE:g} s")
 
     def _discard_waiting(self) -> None:
         """The tap also sees gRPC and Thrift on the loopback, which must not fill its buffer."""
@@ -127,7 +152,9 @@ class WiredBench:
             ports = {port: _switch_interface(number, port) for port in range(1, device.ports + 1)}
             name = device.program.source.stem
             self._switches.append(switch := SwitchProcess(name, number, ports, command, extra, self._loop))
-            config = Config(device.program.p4info_path.read_text(), device.program.json_path.read_bytes())
+            config = Config(
+                device.program.p4info_path.read_text(encoding="utf-8"), device.program.json_path.read_bytes()
+            )
             self._loop.spawn(switch.bring_up(config, device.entities, self._on_packet_in))
             self._serve_until(lambda: self._switches[-1].ready, switch, "has not come up")
 
