@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from scapy.layers.l2 import Neighbor
 
 from p4cast.cli.main import main
+from p4cast.engines import machine, tools
 from p4cast.engines.choice import lack
 from p4cast.runtime.program import COMPILER
 
@@ -22,19 +23,23 @@ settings.load_profile("p4cast")
 
 
 @cache
-def _lack(mark):
-    if mark == "p4c":
+def _lack(need):
+    if need == "p4c":
         return None if shutil.which(COMPILER) else f"{COMPILER} is not on PATH"
-    return lack(mark)
+    if need == "bmv2":
+        return lack(need) or next(filter(None, machine.bmv2_faults()), None)
+    return tools.lack(need) if need in tools.TOOLS else lack(need)
 
 
 def pytest_runtest_setup(item):
-    """Skip what the machine cannot run, unless P4CAST_REQUIRE (say "mininet,bmv2,p4c") says that it must."""
-    for mark in ("p4c", "bmv2", "mininet"):
-        if item.get_closest_marker(mark) and (reason := _lack(mark)):
-            if mark in os.environ.get("P4CAST_REQUIRE", "").split(","):
-                pytest.fail(f"{mark} is required here: {reason}", pytrace=False)
-            pytest.skip(f"needs {mark}: {reason.splitlines()[0]}")
+    """Skip what the machine cannot run, unless P4CAST_REQUIRE (say "mininet,bmv2,ping") says that it must."""
+    needs = [mark for mark in ("p4c", "bmv2", "mininet") if item.get_closest_marker(mark)]
+    needs += [name for mark in item.iter_markers("tools") for name in mark.args]
+    for need in needs:
+        if reason := _lack(need):
+            if need in os.environ.get("P4CAST_REQUIRE", "").split(","):
+                pytest.fail(f"{need} is required here: {reason}", pytrace=False)
+            pytest.skip(f"needs {need}: {getattr(reason, 'cause', reason)}")
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 """Every example in the README and the docs works. docs/development.md says how each kind is tested."""
 
 import re
-import shutil
 
 import pytest
 from scapy.fields import IPField
@@ -37,7 +36,7 @@ BLOCKS = [block for page in PAGES for block in blocks(page)]
 RUNNABLE = [block for block in BLOCKS if not why_not_run(block)]
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
-needs_make = pytest.mark.skipif(not shutil.which("make"), reason="needs make, which is not on PATH")
+needs_make = pytest.mark.tools("make")
 
 
 @pytest.fixture

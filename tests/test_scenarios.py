@@ -4,10 +4,11 @@ from functools import cache
 
 import pytest
 
+from p4cast.engines.tools import needed_by
 from p4cast.lab.runner import run, runs_commands
 from p4cast.resources import SCENARIOS
 from p4cast.scenario.load import load_scenario
-from p4cast.scenario.model import SendStep, Timeline, plain_steps
+from p4cast.scenario.model import Exec, SendStep, Timeline, plain_steps
 from p4cast.schemes.registry import scheme_names
 from tests.support.labs import ENGINES, copies, problems
 
@@ -54,11 +55,13 @@ def check(name, scheme, engine):
 def cases():
     for name in NAMES:
         scenario = load_scenario(name)
-        if not runs_commands(scenario):
+        commands = [step.command for step in scenario.all_steps() if isinstance(step, Exec)]
+        tools = pytest.mark.tools(*needed_by(commands))
+        if not commands:
             yield name, "virtual"
         if len(scenario.topology.switches) <= 20:  # each is a Python process to start
-            yield pytest.param(name, "mininet", marks=pytest.mark.mininet)
-        yield pytest.param(name, "bmv2", marks=pytest.mark.bmv2)
+            yield pytest.param(name, "mininet", marks=[pytest.mark.mininet, tools])
+        yield pytest.param(name, "bmv2", marks=[pytest.mark.bmv2, tools])
 
 
 @pytest.mark.parametrize(("name", "engine"), list(cases()))

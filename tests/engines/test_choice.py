@@ -18,6 +18,7 @@ def having(monkeypatch):
         for name in ("bmv2", "mininet"):
             missing = None if name in present else Lack(f"no {name} here", "Get it.")
             monkeypatch.setattr(machine, f"{name}_lack", lambda missing=missing: missing)
+        monkeypatch.setattr(machine, "bmv2_faults", machine.Bmv2Faults)
 
     return pretend
 

@@ -50,11 +50,11 @@ class Terminal(pexpect.spawn):
 
 
 @contextmanager
-def shell(home, *arguments):
+def shell(home, *arguments, launcher=()):
     environment = os.environ | {"HOME": str(home), "TERM": "dumb", "PYTHONUTF8": "1"}
-    command = ["-m", "p4cast", "shell", *map(str, arguments)]
+    program, *command = [*launcher, sys.executable, "-m", "p4cast", "shell", *map(str, arguments)]
     options = {"timeout": 180, "encoding": "utf-8", "dimensions": (50, 200), "cwd": home}
-    with Terminal(sys.executable, command, env=environment, **options) as terminal:
+    with Terminal(program, command, env=environment, **options) as terminal:
         terminal.expect_exact(PROMPT)
         yield terminal
 
@@ -67,6 +67,7 @@ def has_p4runtime_shell():
 
 
 @pytest.mark.mininet
+@pytest.mark.tools("ping")
 def test_the_documented_session_shows_what_the_page_says(examples, tmp_path):
     (session,) = examples("shell.md", "console")
     start, *commands = session.split(PROMPT)
@@ -81,6 +82,7 @@ def test_the_documented_session_shows_what_the_page_says(examples, tmp_path):
 
 
 @pytest.mark.mininet
+@pytest.mark.tools("ping")
 def test_a_session_survives_odd_names_mistakes_and_ctrl_c(tmp_path):
     (tmp_path / "names.yaml").write_text(NAMES, encoding="utf-8")
     with shell(tmp_path, "names.yaml", "--engine", "mininet") as terminal:
@@ -153,6 +155,31 @@ def test_scapy_opens_on_a_host_with_the_layers_and_a_dead_switch_ends_the_shell(
         assert terminal.wait() == 1
 
 
+@pytest.mark.mininet
+@pytest.mark.tools("iperf")
+def test_iperf_and_scapy_work_without_a_controlling_terminal_and_missing_tools_are_named(tmp_path):
+    with shell(tmp_path, "ping-and-tcp", "--engine", "mininet", launcher=["setsid", "--wait"]) as terminal:
+        ask = terminal.ask
+        ask("scapy h1", ">>> ")
+        ask("exit()")
+
+        ask("px import p4cast.shell.iperf as iperf; iperf.SECONDS = 0.1")
+        ask("h2 iperf -s >/dev/null &")
+        assert re.search(r"h2 received: .*bits/sec", ask("iperf"))
+        assert re.search(r"h1 received: .*bits/sec .* 0/ *\d+ \(0%\)", ask("iperfudp 500K h2 h1"))
+        assert "Running iperf -s" in ask("h2 jobs")
+        assert "two different hosts" in ask("iperf h1 h1")
+        assert "usage: iperfudp" in ask("iperfudp h1 h2")
+        ask("fail s1 s2")
+        ask("px import p4cast.shell.iperf as iperf; iperf.STREAM_PATIENCE = 0.2")
+        assert '"h2" has reported no stream from "h1"' in ask("iperf")
+
+        ask("px import p4cast.engines.tools as tools; tools.find = lambda name: None")
+        for line, package in ("pingall", "iputils-ping"), ("iperf", "iperf"), ("next", "iputils-ping"):
+            assert ask(line).endswith(f"apt install --no-install-recommends {package}")
+        assert terminal.leave() == 0
+
+
 @pytest.mark.parametrize("engine", ENGINES[1:])
 @pytest.mark.skipif(not has_p4runtime_shell(), reason="needs p4runtime-shell: run `make p4runtime-shell`")
 def test_the_controller_carries_on_after_p4runtime_shell_has_deleted_its_entry(examples, tmp_path, engine):
@@ -161,6 +188,9 @@ def test_the_controller_carries_on_after_p4runtime_shell_has_deleted_its_entry(e
         ask = terminal.ask
         ask("join h3")
         ask("p4runtime s2", ">>> ")
+        ask("from IPython.core.completer import provisionalcompleter as allowed", ">>> ")
+        tab = "with allowed(): print([c.text for c in get_ipython().Completer.completions('p4info.tab', 10)])"
+        assert "tables']" in ask(f"exec({tab!r})", ">>> ")
         ask(line, ">>> ")
         ask("exit")
         assert "empty: tib" in ask("tables s2 tib")

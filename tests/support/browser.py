@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,8 +10,10 @@ from urllib.parse import unquote
 
 import pytest
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="needs chromium, which is not on PATH")
+from p4cast.engines import tools
+
+CHROMIUM = tools.find("chromium")
+needs_chromium = pytest.mark.tools("chromium")
 
 _FLAGS = (
     *("headless", "disable-gpu", "no-first-run", "window-size=1400,1000"),

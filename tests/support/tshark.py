@@ -1,12 +1,11 @@
 """tshark, as an independent reader of our frames."""
 
-import shutil
 import struct
 import subprocess
 
 import pytest
 
-needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark, which is not on PATH")
+needs_tshark = pytest.mark.tools("tshark")
 
 
 def decode(frames, *fields, options=()):

@@ -7,7 +7,7 @@ from p4cast.engines.lack import Lack
 
 class Finding(NamedTuple):
     name: str
-    ready: bool
+    state: str  # "ready", "missing" or "too old"
     text: str
 
 
@@ -21,8 +21,8 @@ def doctor() -> None:
 
     out = console()
     out.print(_heading(), end="\n\n")
-    for name, ready, text in _findings():
-        state = ("ready  ", "green") if ready else ("missing", "red")
+    for name, word, text in _findings():
+        state = f"{word:7}", "green" if word == "ready" else "red"
         # Never wrapped here, so that a command or an address can be copied whole.
         line = Text.assemble((f"{name:9}", "bold"), state, "  ", text.replace("\n", "\n" + " " * 18))
         out.print(line, soft_wrap=True)
@@ -40,35 +40,83 @@ def _heading() -> str:
 
 
 def _findings() -> list[Finding]:
-    import re
-    import shutil
     from importlib.metadata import version
 
     from p4cast.engines import machine
-    from p4cast.runtime.program import COMPILER
 
-    findings = [Finding("virtual", True, "the built-in switch in virtual time")]
+    findings = [Finding("virtual", "ready", "the built-in switch in virtual time")]
     if no_mininet := machine.mininet_lack():
-        findings.append(Finding("mininet", False, _on_two_lines(no_mininet)))
+        findings.append(Finding("mininet", "missing", _on_two_lines(no_mininet)))
     else:
-        findings.append(Finding("mininet", True, f"the built-in switch in Mininet {version('mininet')}"))
+        findings.append(Finding("mininet", "ready", f"the built-in switch in Mininet {version('mininet')}"))
+    return [*findings, _bmv2(has_mininet=not no_mininet), _p4c(), *_tools()]
 
-    if no_bmv2 := machine.bmv2_lack():
-        findings.append(Finding("bmv2", False, _on_two_lines(no_bmv2)))
-    else:
-        text = f"BMv2 {machine.bmv2_version()} at {shutil.which(machine.BMV2)}"
-        if no_mininet:
-            text += "\nIt needs what the mininet engine needs."
-        if features := machine.bmv2_slowed_by():
-            text += f"\nThis build has {' and '.join(features)}, so do not take its speed for BMv2's."
-        findings.append(Finding("bmv2", not no_mininet, text))
 
-    if path := shutil.which(COMPILER):
-        release = re.search(r"Version:? *(\d[\w.]*)", machine.output_of(path, "--version"))
-        findings.append(Finding("p4c", True, f"p4c {release[1] if release else '(no version)'} at {path}"))
-    else:
-        no_p4c = Lack(f"{COMPILER} is not on PATH; only a change to a P4 program needs it", machine.GET_P4C)
-        findings.append(Finding("p4c", False, _on_two_lines(no_p4c)))
+def _bmv2(has_mininet: bool) -> Finding:
+    import shutil
+
+    from p4cast.engines import machine
+
+    faults = machine.bmv2_faults()
+    if missing := machine.bmv2_lack() or faults.for_all_schemes:
+        return Finding("bmv2", "missing", _on_two_lines(missing))
+    state = "ready"
+    lines = [f"BMv2 {machine.bmv2_version()} at {shutil.which(machine.BMV2)}"]
+    if not has_mininet:
+        state = "missing"
+        lines.append("It needs what the mininet engine needs.")
+    if fault := faults.for_some_schemes:
+        state = "too old"
+        lines.append(f"source-multicast needs the CPU port in a group, but {fault.cause}.")
+        lines.append(fault.advice)
+    if features := machine.bmv2_slowed_by():
+        lines.append(f"This build has {' and '.join(features)}, so do not take its speed for BMv2's.")
+    return Finding("bmv2", state, "\n".join(lines))
+
+
+def _p4c() -> Finding:
+    import shutil
+
+    from p4cast.engines import machine
+    from p4cast.runtime.p4c import COMPILER
+
+    path = shutil.which(COMPILER)
+    if not path:
+        return _p4c_in_container()
+    release = machine.p4c_version(path)
+    text = f"p4c {release or '(no version)'} at {path}"
+    if release and machine.is_older(release, than=machine.OLDEST_P4C):
+        text += f"\nA change to a P4 program needs p4c {machine.OLDEST_P4C} or later.\n{machine.GET_P4C}"
+        return Finding("p4c", "too old", text)
+    return Finding("p4c", "ready", text)
+
+
+def _p4c_in_container() -> Finding:
+    from p4cast.engines import machine
+    from p4cast.errors import MachineError
+    from p4cast.runtime.container import find_image, installed_runtimes
+    from p4cast.runtime.p4c import COMPILER
+
+    advice = machine.GET_P4C
+    if runtimes := installed_runtimes():
+        try:
+            return Finding("p4c", "ready", f"{COMPILER} is not on PATH, so it runs in {find_image(runtimes)}")
+        except MachineError as error:
+            advice += f"\n{error}"
+    no_p4c = Lack(f"{COMPILER} is not on PATH; only a change to a P4 program needs it", advice)
+    return Finding("p4c", "missing", _on_two_lines(no_p4c))
+
+
+def _tools() -> list[Finding]:
+    from p4cast.engines import tools
+
+    findings = []
+    for name, tool in tools.OPTIONAL.items():
+        if missing := tools.lack(name):
+            text = f"{missing.cause}. It is only for {tool.purpose}.\n{missing.advice}"
+            findings.append(Finding(name, "missing", text))
+        else:
+            findings.append(Finding(name, "ready", f"{tools.find(name)}, for {tool.purpose}"))
     return findings
 
 

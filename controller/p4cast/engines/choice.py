@@ -78,7 +78,7 @@ def _best(switches: int, runs_commands: bool) -> Choice:
         _check_size("virtual", switches)
         return Choice("virtual", f"Mininet takes at most {MININET_SWITCHES} switches")
     _check_size("bmv2", switches)
-    if not (missing := lack("bmv2")):
+    if not (missing := lack("bmv2") or _bmv2_fault()):
         return Choice("bmv2", "BMv2 and Mininet are installed")
     cause = missing.cause
     if not runs_commands:
@@ -86,6 +86,12 @@ def _best(switches: int, runs_commands: bool) -> Choice:
     if missing := lack("mininet"):
         raise NoRealHosts(missing)
     return Choice("mininet", f"`exec` steps need real hosts, and {cause}")
+
+
+def _bmv2_fault() -> Lack | None:
+    """`auto` does not know the scheme, so it takes only a BMv2 that can run all of them."""
+    faults = machine.bmv2_faults()
+    return faults.for_all_schemes or faults.for_some_schemes
 
 
 def _check_size(name: str, switches: int) -> None:

@@ -1,13 +1,17 @@
 """Checks for the programs and rights that the emulated engines need. It can be imported on any system."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from functools import cache
 from importlib.util import find_spec
+from typing import NamedTuple
 
+from p4cast.engines import tools
 from p4cast.engines.lack import Lack
+from p4cast.engines.tools import find as find
 
 BMV2 = "simple_switch_grpc"
 PACKAGES = "https://github.com/p4lang/behavioral-model#installing-bmv2"
@@ -16,12 +20,15 @@ GET_P4C = (
     "Install p4lang's package p4lang-p4c (https://github.com/p4lang/p4c#installing-packaged-versions-of-p4c),"
     " or work in its Docker image p4lang/p4c."
 )
-_TOOLS = {"mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "bash": "bash"}  # and their packages
+OLDEST_BMV2 = "1.15.1"  # the first release whose multicast groups hold the CPU port
+OLDEST_P4C = "1.2.4.8"  # the first release that writes a P4Info named .txtpb
 
 
-def find(program: str) -> str | None:
-    """Look on PATH, and in the sbin folders, which Debian leaves out of an ordinary user's PATH."""
-    return shutil.which(program) or shutil.which(program, path=os.pathsep.join(("/usr/sbin", "/sbin")))
+class Bmv2Faults(NamedTuple):
+    """What a started BMv2 has shown."""
+
+    for_all_schemes: Lack | None = None
+    for_some_schemes: Lack | None = None
 
 
 def mininet_lack() -> Lack | None:
@@ -30,26 +37,36 @@ def mininet_lack() -> Lack | None:
         return Lack("Mininet needs Linux", "Use a Linux virtual machine, or the virtual engine.")
     if not find_spec("mininet"):
         return Lack("the Python package mininet is missing", "Install p4cast again in this environment.")
-    if missing := [tool for tool in _TOOLS if not find(tool)]:
-        packages = " ".join(dict.fromkeys(_TOOLS[tool] for tool in missing))
-        return Lack(
-            f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} not on PATH",
-            f"On Debian or Ubuntu:\n  sudo apt install --no-install-recommends {packages}",
-        )
-    return _namespace_lack()
+    return tools.lack(*tools.FOR_MININET) or _namespace_lack()
 
 
 def bmv2_lack() -> Lack | None:
-    """Why BMv2 cannot run here and what to do about it, or None if it can."""
-    if not (path := shutil.which(BMV2)):
+    """Why BMv2 cannot run here and what to do about it, or None. See also `bmv2_faults`."""
+    if not shutil.which(BMV2):
         return Lack(f"{BMV2} is not on PATH", GET_BMV2)
     usage = bmv2_usage()
     if "--grpc-server-addr" not in usage:
-        said = usage.splitlines()[-1] if usage else "it says nothing"
-        return Lack(f"{path} does not run ({said})", GET_BMV2)
+        return does_not_run(usage.rpartition("\n")[2])
     if "--thrift-port" not in usage:
-        return Lack(f"{path} was built without Thrift, which its registers and queue depths need", GET_BMV2)
+        return no_thrift()
     return None
+
+
+def bmv2_faults() -> Bmv2Faults:
+    """Start BMv2 in namespaces of its own, and try it. A run finds the same faults in its own switches."""
+    if bmv2_lack() or mininet_lack():
+        return Bmv2Faults()
+    return _faults_of(shutil.which(BMV2))
+
+
+def does_not_run(said: str) -> Lack:
+    return Lack(f"{shutil.which(BMV2)} does not run ({said or 'it says nothing'})", GET_BMV2)
+
+
+def no_thrift() -> Lack:
+    return Lack(
+        f"{shutil.which(BMV2)} was built without Thrift, which its registers and queue depths need", GET_BMV2
+    )
 
 
 def bmv2_slowed_by() -> list[str]:
@@ -72,6 +89,16 @@ def bmv2_version() -> str:
     return output_of(shutil.which(BMV2) or BMV2, "--version")
 
 
+def p4c_version(path: str) -> str | None:
+    found = re.search(r"Version:? *(\d+(?:\.\d+)+)", output_of(path, "--version"))
+    return found[1] if found else None
+
+
+def is_older(version: str, than: str) -> bool:
+    """Compare two versions that are numbers with dots between them."""
+    return [int(part) for part in version.split(".")] < [int(part) for part in than.split(".")]
+
+
 @cache
 def output_of(*command: str) -> str:
     try:
@@ -86,3 +113,17 @@ def _namespace_lack() -> Lack | None:
     from p4cast.engines.isolation import refusal
 
     return refusal()
+
+
+@cache
+def _faults_of(path: str | None) -> Bmv2Faults:
+    """`path` only tells the cached answers apart."""
+    from p4cast.engines.isolation import run_isolated
+
+    return Bmv2Faults(*run_isolated(_try_bmv2))
+
+
+def _try_bmv2(emit: object) -> tuple[Lack | None, Lack | None]:
+    from p4cast.engines.bmv2_check import try_bmv2  # Thrift loads only in the isolated process
+
+    return try_bmv2()

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
+from p4cast.engines import tools
 from p4cast.engines.choice import choose_engine, engine_class, needs_isolation
 from p4cast.errors import RunError
 from p4cast.lab.capture import Capture
@@ -27,6 +28,7 @@ def run(
     on_progress: OnProgress | None = None,
 ) -> Result:
     """Take every step. If the run ends early, the result says why and holds what had been measured."""
+    tools.require_for_commands(step.command for step in scenario.all_steps() if isinstance(step, Exec))
     return with_lab(scenario, play, engine, pcap=pcap, on_progress=on_progress)
 
 

@@ -25,3 +25,10 @@ service Standard {
 service SimpleSwitch {
     i32 set_all_egress_queue_depths(1: i32 packets),
 }
+
+// Multiplexed as "simple_pre_lag", by BMv2 alone. A map is a string of 0s and 1s that ends with port 0.
+service SimplePreLag {
+    i32 bm_mc_node_create(1: i32 context, 2: i32 rid, 3: string port_map, 4: string lag_map),
+    void bm_mc_node_destroy(1: i32 context, 2: i32 node),
+    string bm_mc_get_entries(1: i32 context),
+}

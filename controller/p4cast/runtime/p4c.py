@@ -101,6 +101,8 @@ def compile_source(source: Path) -> Compiled:
     messages = copy.with_real_paths(outcome.messages.decode(errors="replace").strip())
     if outcome.status in _CANNOT_START or (outcome.status and _NO_PREPROCESSOR.search(messages)):
         raise _cannot_run(image, messages)
+    if outcome.status and "info file format from file suffix .txtpb" in messages:
+        raise _cannot_run(image, "it is too old to write a P4Info named .txtpb. See `p4cast doctor`.")
     if outcome.status:
         raise InputError(
             f"{source} does not compile:\n{messages or f'p4c ended with status {outcome.status}'}"

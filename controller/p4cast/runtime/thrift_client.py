@@ -1,5 +1,6 @@
 """Registers and queue depths, which BMv2 offers over Thrift only."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -41,6 +42,14 @@ class ThriftClient:
     def set_queue_depth(self, packets: int) -> None:
         with self._service("simple_switch", services().SimpleSwitch) as switch:
             switch.set_all_egress_queue_depths(packets)
+
+    def ports_kept_for(self, port: int) -> list[int]:
+        """What BMv2 stores when it is given one port to replicate to. It must have no multicast group yet."""
+        with self._service("simple_pre_lag", services().SimplePreLag) as replication:
+            node = replication.bm_mc_node_create(_CONTEXT, 0, "1" + "0" * port, "")
+            entries = json.loads(replication.bm_mc_get_entries(_CONTEXT))
+            replication.bm_mc_node_destroy(_CONTEXT, node)
+        return [kept for handle in entries["l2_handles"] for kept in handle["ports"]]
 
     @contextmanager
     def _service(self, name: str, service: Any, register: str = "") -> Iterator[Any]:

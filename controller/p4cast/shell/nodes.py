@@ -13,14 +13,18 @@ from typing import Any
 
 from mininet.cli import CLI
 
+from p4cast.engines.tools import require
 from p4cast.errors import InputError, P4castError, RunError
 from p4cast.files.spec import unknown
 from p4cast.lab.lab import Lab
-from p4cast.shell import tools
+from p4cast.shell import iperf, tools
 from p4cast.shell.engine_thread import EngineThread
 from p4cast.shell.words import split
+from p4cast.topology.network import Host
 
 _FIRST_WORD = re.compile(r"""("[^"]*"|'[^']*'|\S+)\s*(.*)""", re.DOTALL)
+_PING_COMMANDS = ("pingall", "pingallfull", "pingpair", "pingpairfull")
+_RATE = re.compile(r"(?=.*[1-9])\d+(\.\d+)?[kmgKMG]?")
 # Mininet waits for ever for a node whose shell has ended, so `exit` and Ctrl-D must not end it.
 _FORBID_EXIT = "set -o ignoreeof; exit() { if ((BASHPID != $$)); then builtin exit $1; fi; }"
 
@@ -63,6 +67,8 @@ class NodePrompt(CLI):  # type: ignore[misc]
     def onecmd(self, line: str) -> object:
         try:
             if not self.error and (words := _FIRST_WORD.match(line.strip())):
+                if words[1] in _PING_COMMANDS:  # Mininet would count each ping as lost
+                    require(words[1], "ping")
                 is_command = hasattr(self, f"do_{words[1]}") or line.lstrip().startswith("?")
                 return (super().onecmd if is_command else self.default)(line.strip()) or self.error
         except RunError as error:
@@ -92,6 +98,18 @@ class NodePrompt(CLI):  # type: ignore[misc]
             node = self._prepared_node(name)
             node.sendCmd(command)
             self.waitForNode(node)
+
+    def do_iperf(self, line: str) -> None:
+        """iperf [HOST HOST]: TCP throughput, by default from the first host to the last"""
+        self._iperf(*self._two_hosts(split(line), "iperf [HOST HOST]"), None)
+
+    def do_iperfudp(self, line: str) -> None:
+        """iperfudp [RATE [HOST HOST]]: the same with UDP, by default at 10M bits per second"""
+        usage = "iperfudp [RATE [HOST HOST]], with a rate such as 500K or 10M"
+        rate, *names = split(line) or ["10M"]
+        if not _RATE.fullmatch(rate):
+            raise InputError(f"usage: {usage}")
+        self._iperf(*self._two_hosts(names, usage), rate)
 
     def waitForNode(self, node: Any) -> None:
         """Pass input on to the command only from a terminal. In a script, the input is the next commands."""
@@ -129,6 +147,20 @@ class NodePrompt(CLI):  # type: ignore[misc]
     def environment(self, node: str) -> dict[str, str]:
         with self.engine_thread.paused():
             return self.lab.environment(node)
+
+    def _two_hosts(self, words: list[str], usage: str) -> tuple[Host, Host]:
+        hosts = self.lab.network.hosts
+        if len(words) not in (0, 2):
+            raise InputError(f"usage: {usage}")
+        names = [self.node_named(word, "host", hosts) for word in words] or list(hosts)
+        if len(set(names)) < 2:
+            raise InputError("iperf needs two different hosts")
+        return hosts[names[0]], hosts[names[-1]]
+
+    def _iperf(self, source: Host, target: Host, udp_rate: str | None) -> None:
+        protocol = "UDP" if udp_rate else "TCP"
+        print(f"{protocol} from {source.name} to {target.name} for {iperf.SECONDS} s", flush=True)
+        print(f"{target.name} received: {iperf.measure(self.nodes, source, target, udp_rate)}")
 
     def _prepared_node(self, name: str) -> Any:
         """The Mininet node. On first use, its shell gets the variables that `exec` steps get."""

@@ -12,7 +12,8 @@ from typing import TypeVar
 from mininet.log import setLogLevel
 from rich.console import RenderableType
 
-from p4cast.errors import InputError, LocatedError, RunError
+from p4cast.engines.tools import require_for_commands
+from p4cast.errors import InputError, LocatedError, MachineError, RunError
 from p4cast.files.spec import unknown
 from p4cast.lab.groups import check_payload
 from p4cast.lab.lab import Lab
@@ -44,7 +45,10 @@ _STEPS = {
     "wait": "let time pass",
     "replay": "a host sends the frames of a capture",
 }
-_OTHERS = ("next", "result", "groups", "hosts", "links", "state", "tables", "counters", "scapy", "p4runtime")
+_OTHERS = (
+    *("next", "result", "groups", "hosts", "links", "state", "tables", "counters"),
+    *("scapy", "p4runtime", "iperf", "iperfudp"),
+)
 
 
 def interact(lab: Lab) -> Result:
@@ -68,7 +72,7 @@ class Prompt(NodePrompt):
         self.taken: list[Step] = []
         self._upcoming = list(lab.scenario.steps)
         self._console = console()
-        self._codec = Codec.from_text(lab.program.p4info_path.read_text())
+        self._codec = Codec.from_text(lab.program.p4info_path.read_text(encoding="utf-8"))
         for kind in _STEPS:
             setattr(self, f"do_{kind}", partial(self._step, kind))
         print("The network is up. `help` lists the commands, and Ctrl-D leaves.", flush=True)
@@ -209,6 +213,8 @@ class Prompt(NodePrompt):
         self._take(step)
 
     def _take(self, step: Step) -> None:
+        if isinstance(step, Exec):
+            require_for_commands([step.command])
         self.taken.append(step)
         # Ctrl-C must not interrupt these steps, or the network would differ from the steps in `taken`.
         must_finish = isinstance(step, Join | Leave | Close | Fail | Restore)
@@ -219,6 +225,8 @@ class Prompt(NodePrompt):
                 if isinstance(step, SendStep):
                     self.lab.end_streams(self.lab.streams()[-1:])
                 raise
+            except MachineError as error:  # a switch has missed a write, so the network cannot go on
+                raise RunError(str(error)) from None
             result = self.lab.result()
         record = result.steps[-1]
         messages = f", {record.messages:,} control messages" if record.messages else ""

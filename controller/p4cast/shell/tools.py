@@ -8,11 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from p4cast.engines.isolation.caller import in_foreground
 from p4cast.engines.isolation.supervisor import take_terminal
 from p4cast.errors import MachineError
 
 P4RUNTIME_SHELL = "P4CAST_P4RUNTIME_SHELL"
 _REQUIREMENTS = "p4runtime-shell==0.0.6 p4runtime==1.4.1"  # as in the Makefile
+# p4runtime-shell pins a jedi that fails on Python 3.11 and later. Without jedi, IPython completes by itself.
+_START_P4RUNTIME_SHELL = "import sys; sys.modules['jedi'] = None; from p4runtime_sh.shell import main; main()"
 
 
 @contextmanager
@@ -26,7 +29,7 @@ def ignoring_interrupts() -> Iterator[None]:
 
 def hand_over(command: Sequence[str], environment: Mapping[str, str]) -> None:
     """Run a program on the terminal until it ends. Ctrl-C goes to the program, and not to p4cast."""
-    had_terminal = os.isatty(0) and os.tcgetpgrp(0) == os.getpgrp()
+    had_terminal = in_foreground()
     with ignoring_interrupts():
         subprocess.run(command, env=environment)
     if had_terminal:  # a shell that was killed has not given the terminal back
@@ -36,7 +39,7 @@ def hand_over(command: Sequence[str], environment: Mapping[str, str]) -> None:
 def open_p4runtime_shell(address: str, election_id: int) -> None:
     arguments = ["--grpc-addr", address, "--election-id", f"0,{election_id}"]
     environment = {**os.environ, "no_grpc_proxy": address.partition(":")[0]}
-    hand_over([p4runtime_python(), "-Im", "p4runtime_sh", *arguments], environment)
+    hand_over([p4runtime_python(), "-Ic", _START_P4RUNTIME_SHELL, *arguments], environment)
 
 
 def p4runtime_python() -> str:

@@ -60,7 +60,7 @@ class EmulatedEngine(Engine):
             raise RuntimeError(f"the {self.name} engine changes the network it is in: use run_isolated")
         compiled = self.program.json_path.read_bytes()
         try:
-            config = Config(self.program.p4info_path.read_text(), compiled)
+            config = Config(self.program.p4info_path.read_text(encoding="utf-8"), compiled)
         except WriteError as error:
             raise InputError(f"{self.program.source}: {error}") from None
         recirculates = b'"recirculate"' in compiled or b'"clone_egress_pkt_to_egress"' in compiled
@@ -117,7 +117,7 @@ class EmulatedEngine(Engine):
     # Switches
 
     def write(self, switch: str, updates: Sequence[Update], done: Callable[[], None]) -> None:
-        self._request(switch, partial(self.switches[switch].client.write, updates), lambda _: done())
+        self._request(switch, partial(self.switches[switch].write, updates), lambda _: done())
 
     def read(self, switch: str, tables: Sequence[str], done: Callable[[list[Entry]], None]) -> None:
         self._request(switch, partial(self.switches[switch].client.read, tables), done)

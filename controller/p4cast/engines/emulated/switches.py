@@ -12,9 +12,10 @@ from typing import NoReturn, TypeVar
 
 import grpc
 
+from p4cast.engines import bmv2_check, machine
 from p4cast.engines.emulated.loop import Loop
-from p4cast.errors import InputError, RunError
-from p4cast.runtime.entities import CPU_PORT, Entity, Entry, Update, WriteError
+from p4cast.errors import InputError, MachineError, RunError
+from p4cast.runtime.entities import CPU_PORT, Entity, Entry, Replication, Update, WriteError
 from p4cast.runtime.p4runtime_client import DEVICE_ID, Client, Config
 from p4cast.runtime.thrift_client import ThriftClient
 
@@ -43,6 +44,8 @@ class SwitchProcess:
         self.thrift = ThriftClient(_THRIFT_PORTS + index)
         self.ready = False
         self._log = b""
+        self._is_bmv2 = command[0] == machine.BMV2
+        self._highest_replica_port = CPU_PORT
         general = ["--device-id", str(DEVICE_ID), "--thrift-port", str(self.thrift.port), "--log-console"]
         general += ["-L", "warn"]
         for port, interface in ports.items():
@@ -76,12 +79,30 @@ class SwitchProcess:
         self._loop.spawn(self._serve())
         await self.call(self.client.set_pipeline())
         await self._deepen_queues()
+        if self._is_bmv2:
+            try:
+                self._highest_replica_port = bmv2_check.highest_replica_port(self.thrift)
+            except OSError as error:
+                self.fail(f"does not answer over Thrift ({error})")
         # A group comes before the entries that name it, as in any later change.
         updates = sorted(
             (Update("insert", entity) for entity in entities), key=lambda u: isinstance(u.entity, Entry)
         )
-        await self.call(self.client.write(updates))
+        await self.call(self.write(updates))
         self._loop.post(partial(setattr, self, "ready", True))
+
+    async def write(self, updates: Sequence[Update]) -> None:
+        """Write, unless this BMv2 would accept a multicast group and then copy packets to other ports."""
+        highest = self._highest_replica_port
+        if highest < CPU_PORT:
+            groups = [update.entity for update in updates if isinstance(update.entity, Replication)]
+            needed = max((replica.port for group in groups for replica in group.replicas), default=0)
+            if needed > highest:
+                raise MachineError(
+                    f'the bmv2 engine cannot run this here: switch "{self.name}" must copy packets to port '
+                    f"{needed}, and {bmv2_check.narrow_groups(highest)}"
+                )
+        await self.client.write(updates)
 
     async def call(self, request: Awaitable[T]) -> T:
         try:
@@ -131,7 +152,10 @@ class SwitchProcess:
         self.fail("does not answer over Thrift")
 
     def _on_output(self) -> None:
-        if not self._read_log():
+        is_open = self._read_log()
+        if bmv2_check.NO_THRIFT_WARNING in self._log:
+            raise MachineError(f"the bmv2 engine cannot run here: {machine.no_thrift()}")
+        if not is_open:
             self._loop.forget(self._output)
             self.fail("closed its log")
 

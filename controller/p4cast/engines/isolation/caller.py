@@ -34,7 +34,7 @@ def run_isolated(
     job meanwhile, which a shell that it starts needs for job control.
     """
     call = cloudpickle.dumps((function, args))
-    interactive = interactive and _in_foreground()
+    interactive = interactive and in_foreground()
     with _Supervisor("interactive" if interactive else "run") as child, _passing_interrupts(child):
         with contextlib.suppress(ConnectionError):
             child.channel.send_bytes(call)
@@ -136,7 +136,8 @@ class _Supervisor:
         raise RunError(f"the run's process {how}") from None
 
 
-def _in_foreground() -> bool:
+def in_foreground() -> bool:
+    """Whether standard input is this process's controlling terminal, and it is the foreground job there."""
     try:
         return os.tcgetpgrp(0) == os.getpgrp()
     except OSError:
