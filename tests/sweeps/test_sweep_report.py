@@ -4,10 +4,13 @@ import csv
 import io
 import json
 import math
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
+from rich.console import Console
 from scipy import stats
 
 from p4cast.render.column import series_style
@@ -18,9 +21,11 @@ from p4cast.sweeps.distributions import merged
 from p4cast.sweeps.estimates import conclude
 from p4cast.sweeps.folder import SweepFolder
 from p4cast.sweeps.keys import varied_from_text
+from p4cast.sweeps.model import Mean
 from p4cast.sweeps.plan import plan_sweep
-from p4cast.sweeps.plots import comparison_plot
+from p4cast.sweeps.plots import comparison_plot, scheme_style
 from p4cast.sweeps.report import data_files, write_report
+from p4cast.sweeps.summary import details
 from p4cast.sweeps.views import Views
 
 (COPIES,) = (metric for metric in METRICS if metric.key == "copies")
@@ -35,9 +40,9 @@ def outcome(copies, status="passed", ratio=1.0):
     return {"status": status, "problem": "", "figures": figures, "distributions": distributions}
 
 
-def sweep_of(measure, *vary, schemes="bier,sem", seeds=3):
+def sweep_of(measure, *vary, schemes="bier,sem", seeds=3, scenario="churn.yaml"):
     """`measure` gives the outcome from the scheme, the seed and the varied values."""
-    plan = plan_sweep("churn.yaml", schemes, seeds, [varied_from_text(text) for text in vary])
+    plan = plan_sweep(scenario, schemes, seeds, [varied_from_text(text) for text in vary])
     measured = {
         run.digest: measure(run.scheme, run.seed, *plan.labels(run.point).values()) for run in plan.runs
     }
@@ -93,6 +98,70 @@ def test_one_seed_gives_no_interval():
     assert tables.mean_text(sweep.cells[0], COPIES, 1) == "5"
 
 
+@pytest.mark.parametrize(
+    ("scenario", "vary", "is_warned"),
+    [
+        ("steps.yaml", (), True),
+        ("steps.yaml", ("topology.links.0.loss=0%,1%",), False),
+        ("churn.yaml", (), False),
+    ],
+)
+def test_seeds_that_draw_nothing_get_a_warning_even_if_a_figure_differs(scenario, vary, is_warned):
+    sweep = sweep_of(lambda scheme, seed, *_: outcome(seed), *vary, scenario=scenario)
+    assert ["same groups and steps" in text for text in sweep.warnings] == [True] * is_warned
+
+
+@pytest.mark.parametrize(
+    ("mean", "margin", "text"),
+    [
+        (6.5, 6.4, "6.5 ± 6.4"),
+        (-0.2, 0.14, "−0.20 ± 0.14"),
+        (1204.3, 31.2, "1,204 ± 31"),
+        (-1e-14, 1e-13, "0 ± 0"),
+    ],
+)
+def test_rounding_does_not_hide_whether_an_interval_reaches_zero(mean, margin, text):
+    cell = sweep_of(lambda *_: outcome(5), seeds=1).cells[0]
+    cell = replace(cell, means={"copies": Mean(mean, mean - margin, mean + margin, 3)})
+    assert tables.mean_text(cell, COPIES, 3) == text
+
+
+def test_a_long_key_does_not_break_the_terminal_s_rows():
+    def measure(scheme, seed, loss):
+        row = outcome(5, ratio=1 - seed / 10)
+        row["figures"] |= {"copies_per_delivered": seed, "state": 9 * seed, "control_messages": 900 * seed}
+        return row
+
+    console = Console(width=80, file=io.StringIO())
+    console.print(*details(sweep_of(measure, "topology.links.0.loss=0%,30%")))
+    rows = [line for line in console.file.getvalue().splitlines() if line.startswith(("bier", "sem"))]
+    assert [(row.count("±"), row.endswith("1,800 ± 2,236")) for row in rows] == [(4, True)] * 4
+
+
+@pytest.mark.parametrize(
+    ("vary", "is_to_scale"),
+    [
+        ("topology.links.0.loss=0%,1%,30%", False),
+        ("topology.links.0.loss=0%,0.1%,0.2%,0.5%,1%,2%,5%,10%,50%", False),
+        ("workload.rate=1,10,100", True),
+        ("workload.rate=1,2,3", True),
+    ],
+)
+def test_the_labels_of_a_key_s_values_do_not_overlap(vary, is_to_scale):
+    sweep = sweep_of(lambda *_: outcome(5), vary, schemes="bier", seeds=1)
+    figure = comparison_plot(first_comparison(sweep), sweep.schemes, 1)
+    boxes = [text.get_window_extent() for text in figure.axes[0].get_xticklabels()]
+    assert len(boxes) >= 3
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+    assert ("not to scale" not in figure.texts[0].get_text()) == is_to_scale
+
+
+def test_a_shipped_scheme_looks_the_same_in_every_sweep():
+    schemes = ["mine", "sem", "source-multicast", "yours", "bier"]
+    assert scheme_style("sem", schemes) == scheme_style("sem", ["sem"])
+    assert len({scheme_style(name, schemes)["marker"] for name in schemes}) == 5
+
+
 def test_a_failed_run_is_marked_and_its_mean_is_off_the_line():
     def measure(scheme, seed, groups):
         if (scheme, seed) == ("sem", 2) and groups > 1:
@@ -104,7 +173,8 @@ def test_a_failed_run_is_marked_and_its_mean_is_off_the_line():
     assert tables.table_of(comparison, 3).rows[1] == ["sem", "10 ± 0", "7 ± 13 †", "10 ± 0 (n=2) †"]
     assert [difference.failed for difference in sweep.differences] == [0, 1, 1]
     figure = comparison_plot(comparison, sweep.schemes, 3)
-    (line,) = (line for line in figure.axes[0].lines if line.get_linestyle() == "--")
+    colour = scheme_style("sem", sweep.schemes)["color"]
+    (line,) = (line for line in figure.axes[0].lines if line.get_color() == colour and line.zorder == 3)
     assert [math.isnan(y) for y in line.get_ydata()] == [False, True, True]
     assert [text.get_text() for text in figure.legends[0].texts] == ["bier", "sem †"]
 

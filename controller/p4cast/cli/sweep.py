@@ -3,13 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
-from p4cast.cli.options import ScenarioArgument, SchedulerOption, SchemesOption
+from p4cast.cli.options import SchedulerOption, SchemesOption
 
 
 def sweep(
-    scenario: ScenarioArgument,
+    scenario: Annotated[
+        str, Argument(help="A scenario file or a shipped scenario's name.", show_default=False)
+    ],
     out: Annotated[
         Path, Option("--out", metavar="DIR", help="Write the results to this folder.", show_default=False)
     ],

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from p4cast.engines.choice import needs_isolation
 from p4cast.report.metrics import CSV_COLUMNS, DELIVERY_RATIO
 from p4cast.report.ranking import NEARLY_AS_MUCH
 from p4cast.sweeps.distributions import TIMINGS, merged
@@ -128,12 +129,14 @@ def _mean(values: Sequence[float]) -> Mean:
 def _warnings_on_seeds(plan: SweepPlan, cells: Sequence[Cell]) -> list[str]:
     if len(plan.seeds) == 1:
         return ["One seed gives no confidence interval."]
+    if plan.seeds_draw_nothing and not needs_isolation(plan.engine):  # in real time, seeds are repetitions
+        return [
+            "Every seed has the same groups and steps, so the intervals say nothing of other workloads. "
+            "A `workload` would make the seeds differ, unless it is a trace or already drawn, as in a result."
+        ]
     repeated = [mean for cell in cells for mean in cell.means.values() if mean.n > 1]
     if repeated and all(mean.low == mean.high for mean in repeated):
-        return [
-            "Every seed gave the same figures, so the intervals have no width. "
-            "A `workload` or a lossy link would make the seeds differ."
-        ]
+        return ["Every seed gave the same figures, so the intervals have no width."]
     return []
 
 

@@ -50,6 +50,7 @@ class SweepPlan:
     engine: str
     runs: list[Run]  # by point, then by scheme, then by seed
     warnings: list[str]  # from importing the topologies
+    seeds_draw_nothing: bool  # every seed has the same groups and steps, and no link is lossy
 
     def labels(self, point: Point) -> dict[str, Label]:
         return {varied.key: varied.labels[i] for varied, i in zip(self.variants.keys, point, strict=True)}
@@ -116,7 +117,16 @@ def plan_sweep(
         chosen,
         runs,
         list(warnings),
+        not any(_depends_on_the_seed(variants, point, seed_list) for point in points),
     )
+
+
+def _depends_on_the_seed(variants: Variants, point: Point, seeds: list[int]) -> bool:
+    first = variants.checked(point, seeds[0])
+    if any(link.loss for link in first.topology.links):
+        return True
+    others = (variants.checked(point, seed) for seed in seeds[1:])
+    return any((other.groups, other.steps) != (first.groups, first.steps) for other in others)
 
 
 def _runs(

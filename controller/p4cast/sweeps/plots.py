@@ -12,17 +12,18 @@ from matplotlib.transforms import ScaledTranslation, Transform
 from p4cast.render.column import FONT_SIZE, column_figure, number_ticks, series_style, shortened
 from p4cast.render.plots import label
 from p4cast.report.metrics import DELIVERY_RATIO
+from p4cast.schemes.registry import SHIPPED
 from p4cast.sweeps.distributions import Timing
+from p4cast.sweeps.key_axis import key_axis
 from p4cast.sweeps.keys import positions
 from p4cast.sweeps.model import Cell, Label
-from p4cast.sweeps.scales import is_geometric, scale_metric, scale_times
+from p4cast.sweeps.scales import scale_metric, scale_times
 from p4cast.sweeps.tables import heading
 from p4cast.sweeps.views import DELIVERED_LESS, FAILED, Comparison, Entry, marks, point_text
 
 _GRID: dict[str, Any] = {"color": "#e0e0e0", "linewidth": 0.5}
 _FAILED_STYLE = {"color": "#a0a0a0", "markerfacecolor": "white", "linestyle": "none"}
 _FAILED_RING = {"color": "#cc2222", "marker": "o", "markersize": 9, "fillstyle": "none", "linestyle": "none"}
-_MAX_LABELLED_VALUES = 8
 _SPREAD = 4  # at most this many points between two schemes' markers at one value
 
 
@@ -38,7 +39,7 @@ class _Series(NamedTuple):
 def comparison_plot(comparison: Comparison, schemes: Sequence[str], seeds: int) -> Figure:
     """`schemes` are all of the sweep's, so that each has one style in every plot."""
     view = comparison.view
-    styles = {name: series_style(schemes.index(name)) for name in comparison.entries}
+    styles = {name: scheme_style(name, schemes) for name in comparison.entries}
     series = {name: _series(entries, comparison.metric.key) for name, entries in comparison.entries.items()}
     notes = _notes(view.fixed, comparison.all_entries(), "circled")
     if seeds == 1:
@@ -68,7 +69,7 @@ def distribution_plot(timing: Timing, cells: Sequence[Cell], schemes: Sequence[s
     """The cumulative distribution under each scheme, at one point."""
     legend = {}
     for cell in cells:
-        style = series_style(schemes.index(cell.scheme))
+        style = scheme_style(cell.scheme, schemes)
         if cell.failed:
             style |= _FAILED_STYLE | {"linestyle": style["linestyle"]}
         legend[f"{cell.scheme} {marks([cell])}".strip()] = style
@@ -88,6 +89,15 @@ def distribution_plot(timing: Timing, cells: Sequence[Cell], schemes: Sequence[s
     axes.set_ylabel(f"Share of {timing.samples}, %", fontsize=FONT_SIZE)
     axes.grid(**_GRID)
     return figure
+
+
+def scheme_style(scheme: str, schemes: Sequence[str]) -> dict[str, Any]:
+    """A shipped scheme looks the same in every sweep. The others take the styles that `schemes` leave."""
+    places = {name: place for place, name in enumerate(SHIPPED) if name in schemes}
+    free = [place for place in range(len(schemes)) if place not in places.values()]
+    others = [name for name in schemes if name not in SHIPPED]
+    places.update(zip(others, free, strict=False))
+    return series_style(places[scheme])
 
 
 def _series(entries: Sequence[Entry], key: str) -> _Series:
@@ -121,38 +131,29 @@ def _against_key(
     notes: Sequence[str],
     title: str,
 ) -> tuple[Figure, Axes]:
-    numbers = positions(values)
-    places = numbers or list(range(len(values)))
-    ticks = [shortened(str(value), 18) for value in values]
-    longest = max(map(len, ticks))
-    is_labelled = numbers is None or len(values) <= _MAX_LABELLED_VALUES
-    is_slanted = is_labelled and longest * len(ticks) > 40
-    below = 0.4 + (0.04 * longest if is_slanted else 0)
+    axis = key_axis(values)
+    if axis.is_out_of_scale:
+        notes = [*notes, "The values on the x axis are evenly spaced, not to scale."]
+    below = 0.4
+    slant: dict[str, Any] = {}
+    if axis.is_slanted():
+        below += 0.04 * max(map(len, axis.ticks.values()))
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     figure, axes = column_figure(legend, notes, left=0.7 if "\n" in title else 0.58, below=below)
-    is_log = numbers is not None and is_geometric(numbers)
-    if is_log:
+    if axis.is_log:
         axes.set_xscale("log")
-        margin = (places[-1] / places[0]) ** 0.11
-        axes.set_xlim(places[0] / margin, places[-1] * margin)
-    else:
-        margin = 0.5 if numbers is None else 0.11 * (places[-1] - places[0])
-        axes.set_xlim(places[0] - margin, places[-1] + margin)
-    number_ticks(axes.xaxis, is_log)
-    if is_labelled:
-        slant: dict[str, Any] = (
-            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
-        )
-        axes.set_xticks(places, [label(tick) for tick in ticks], **slant)
-    elif isinstance(values[0], str):  # they have units, so each label is a value as it was written
-        step = math.ceil(len(values) / 5)
-        axes.set_xticks(places[::step], [label(tick) for tick in ticks[::step]])
+    axes.set_xlim(axis.limits)
+    number_ticks(axes.xaxis, axis.is_log)
     # The markers of one value share this many points.
-    room = 130 / len(values) if numbers is None else min(28, 100 / len(values))
+    room = 130 / len(values) if positions(values) is None else min(28, 100 / len(values))
+    if axis.ticks:
+        axes.set_xticks(list(axis.ticks), [label(text) for text in axis.ticks.values()], **slant)
+        room = min(room, 0.7 * min(axis.gaps()))
     spread = min(room / len(series), _SPREAD)
     for place, (own, style) in enumerate(zip(series, legend.values(), strict=True)):
         inches = (place - (len(series) - 1) / 2) * spread / 72
         shifted = axes.transData + ScaledTranslation(inches, 0, figure.dpi_scale_trans)
-        _draw(axes, places, own, style, shifted, is_upright=True)
+        _draw(axes, axis.places, own, style, shifted, is_upright=True)
     axes.set_xlabel(label(shortened(key, 45)), fontsize=FONT_SIZE)
     axes.set_ylabel(label(title), fontsize=FONT_SIZE)
     axes.grid(axis="y", **_GRID)

@@ -1,10 +1,11 @@
 """A sweep in the terminal: a few figures at each point, what failed, and the verdict."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rich.console import RenderableType
+from rich.table import Table
 from rich.text import Text
 
 from p4cast.files.words import plural
@@ -17,6 +18,7 @@ from p4cast.sweeps.views import Views, point_text
 
 _HEADLINES = (DELIVERY_RATIO, "copies_per_delivered", "state", "control_messages")
 _MAX_ROWS = 40
+_MIN_WIDTH = 10  # of a column, for its heading
 _STATUS_WORDS = {
     "failed": "failed the verdict",
     "unfinished": "ended early",
@@ -26,19 +28,9 @@ _STATUS_WORDS = {
 
 
 def details(sweep: Sweep) -> Iterator[RenderableType]:
-    metrics = [metric for metric in METRICS if metric.key in _HEADLINES]
     points = list(Views(sweep).cells_by_point.values())
     shown = points[: max(1, _MAX_ROWS // len(sweep.schemes))]
-    table = new_table(
-        text_column("", no_wrap=True), *(number_column(heading(metric)) for metric in metrics), padding=(1, 0)
-    )
-    for cells in shown:
-        for varied in cells[0].point.items():
-            table.add_row(Text(plain(point_text(dict([varied]))[:40]), "bold"))
-        for cell in cells:
-            texts = (mean_text(cell, metric, len(sweep.seeds)) for metric in metrics)
-            table.add_row(*map(Text, (plain(cell.scheme), *texts)), style=_style(cell))
-    yield from (Text(), table, Text())
+    yield from (Text(), *_means_by_point(shown, len(sweep.seeds)), Text())
     note = explanation([cell for cells in shown for cell in cells], len(sweep.seeds))
     if len(shown) < len(points):
         note += f" The report has {plural(len(points) - len(shown), 'more point')}."
@@ -47,6 +39,33 @@ def details(sweep: Sweep) -> Iterator[RenderableType]:
         yield Text.assemble(("Warning: ", "bold yellow"), plain(line))
     for line in failure_lines(sweep):
         yield Text(plain(line), "red")
+
+
+def _means_by_point(points: Sequence[Sequence[Cell]], seeds: int) -> Iterator[RenderableType]:
+    """Tables whose columns line up. A point's name is between them, where it widens no column."""
+    metrics = [metric for metric in METRICS if metric.key in _HEADLINES]
+
+    def row(cell: Cell) -> list[str]:
+        return [plain(cell.scheme), *(mean_text(cell, metric, seeds) for metric in metrics)]
+
+    rows = [row(cell) for cells in points for cell in cells]
+    widths = [max(_MIN_WIDTH, *map(len, texts)) for texts in zip(*rows, strict=True)]
+
+    def empty_table() -> Table:
+        columns = [text_column(""), *(number_column(heading(metric)) for metric in metrics)]
+        for column, width in zip(columns, widths, strict=True):
+            column.width = width
+        return new_table(*columns, padding=(1, 0))
+
+    yield empty_table()
+    for cells in points:
+        if cells[0].point:
+            yield Text(plain(point_text(cells[0].point)), "bold")
+        table = empty_table()
+        table.show_header = False
+        for cell in cells:
+            table.add_row(*map(Text, row(cell)), style=_style(cell))
+        yield table
 
 
 def failure_lines(sweep: Sweep) -> list[str]:

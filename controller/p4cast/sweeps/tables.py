@@ -1,5 +1,6 @@
 """A sweep's tables: as CSV with every digit, and rounded for the page, the terminal and LaTeX."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from itertools import combinations, groupby
@@ -85,18 +86,29 @@ def mean_text(entry: Entry, metric: Metric, seeds: int) -> str:
         return f"{NO_VALUE} {marks([entry])}".strip()
     is_ratio = metric.key == DELIVERY_RATIO
     scale, digits = (100, 2) if is_ratio else (1, metric.digits)
-    margin = None if mean.high is None else mean.high - mean.mean
-    if any(0 < abs(value) * scale < 0.5 * 10**-digits for value in (mean.mean, margin or 0)):
-        digits += 1  # it would read as zero
+    value = round(mean.mean * scale, 9) + 0.0  # the sums' rounding errors are no difference
+    margin = None if mean.high is None else round((mean.high - mean.mean) * scale, 9)
+    digits = _enough_digits(value, margin, digits)
     if is_ratio and not isinstance(entry, Difference):
         text = percent(mean.mean).removesuffix("%")
     else:
-        text = number(mean.mean * scale, digits).replace("-", "−")
+        text = number(value, digits).replace("-", "−")
     if margin is not None:
-        text += f" ± {number(margin * scale, digits) if margin else 0}"
+        text += f" ± {number(margin, digits) if margin else 0}"
     if mean.n < seeds:
         text += f" (n={mean.n})"
     return f"{text} {marks([entry])}".strip()
+
+
+def _enough_digits(value: float, margin: float | None, usual: int) -> int:
+    """A margin gets two significant digits: as "6 ± 6", 6.5 ± 6.4 would seem to reach zero."""
+    if margin:
+        needed = 1 - math.floor(math.log10(margin))
+    elif value:
+        needed = -math.floor(math.log10(abs(value)))  # so that it does not read as zero
+    else:
+        needed = usual
+    return min(max(usual, needed), usual + 2)
 
 
 def heading(metric: Metric, is_difference: bool = False) -> str:
