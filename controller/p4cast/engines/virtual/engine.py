@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from heapq import heappop, heappush
 from itertools import count
-from math import inf
+from math import floor, inf
 from random import Random
 from typing import final
 
@@ -214,16 +214,16 @@ class VirtualEngine(Engine):
             self._tracer.on_pass(traced)
             output = traced.output
         else:
-            output = node.switch.process(port, frame, int(self._now * 1e6))
+            output = node.switch.process(port, frame, floor(self._now * 1e6))
         for out, copy in output:
-            if wire := node.wires.get(out):
-                self._transmit(wire, copy)
+            if out in node.wires:
+                self._transmit(node.wires[out], copy)
             elif out == CPU_PORT:
                 self._packet_in(node.name, copy)
 
     def _trace(self, node: _Node, port: int, frame: bytes) -> SwitchPass:
         before = self._counter_totals(node.switch)
-        output, hits = node.switch.trace(port, frame, int(self._now * 1e6))
+        output, hits = node.switch.trace(port, frame, floor(self._now * 1e6))
         risen = Counter(self._counter_totals(node.switch)) - Counter(before)
         short_name = node.switch.pipeline.program.counters.alias
         counted = {short_name(name): packets for name, packets in risen.items()}

@@ -2,8 +2,8 @@
 
 import struct
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from p4cast.engines.base import Membership
 from p4cast.runtime.checksum import ones_sum
@@ -17,13 +17,14 @@ _IPV4_CHECKSUM, _IPV6_CHECKSUM = 40, 60  # where the UDP checksum is, in a frame
 _payload_sum = lru_cache(maxsize=256)(ones_sum)
 
 
-class _Accepted(NamedTuple):
+@dataclass(slots=True)
+class _Accepted:
     """What the headers before the UDP checksum say about a datagram for one of the host's sockets."""
 
     port: int
     membership: Membership | None  # the socket's, when the headers were checked
     checksum_at: int
-    end: int  # of the datagram
+    payload: slice
     frame_size: int  # the least that holds the IP packet
     header_sum: int  # of the pseudo-header, the ports and the length
 
@@ -52,11 +53,12 @@ class Stack:
 
     def accept(self, frame: bytes) -> tuple[int, bytes] | None:
         """The port and the payload, if this frame would reach one of the host's sockets."""
-        if len(frame) < 42:
+        size = len(frame)
+        if size < 42:
             return None
         headers = frame[:_IPV6_CHECKSUM] if frame[12] == 0x86 else frame[:_IPV4_CHECKSUM]
         known = self._accepted.get(headers)
-        if known is None or self.sockets.get(known[0], False) is not known[1]:
+        if known is None or self.sockets.get(known.port, False) is not known.membership:
             known = self._check_headers(frame)
             if known is None:
                 return None
@@ -64,16 +66,15 @@ class Stack:
                 if len(self._accepted) >= MAX_FLOWS:
                     self._accepted.clear()
                 self._accepted[headers] = known
-        port, _, checksum_at, end, frame_size, header_sum = known
-        if len(frame) < frame_size:
+        if size < known.frame_size:
             return None
-        payload = frame[checksum_at + 2 : end]
+        payload, checksum_at = frame[known.payload], known.checksum_at
         if checksum := frame[checksum_at] << 8 | frame[checksum_at + 1]:
-            if (header_sum + checksum + _payload_sum(payload)) % 0xFFFF:
+            if (known.header_sum + checksum + _payload_sum(payload)) % 0xFFFF:
                 return None
         elif frame[12:14] == IPV6:  # only IPv4 may leave the checksum out
             return None
-        return port, payload
+        return known.port, payload
 
     def _headers(self, source_port: int, address: Address, port: int, length: int) -> tuple[bytes, int]:
         """A frame up to its UDP checksum, and what those headers add to that checksum."""
@@ -115,7 +116,7 @@ class Stack:
         if not is_for_socket:
             return None
         header_sum = ones_sum(addresses + frame[start : start + 6], UDP + length)
-        return _Accepted(port, channel, start + 6, start + length, end, header_sum)
+        return _Accepted(port, channel, start + 6, slice(start + 8, start + length), end, header_sum)
 
 
 def build(host: Host, gateway: int, source_port: int, address: Address, port: int, payload: bytes) -> bytes:
