@@ -122,6 +122,14 @@ def test_ctrl_c_during_a_command_keeps_its_output_and_leaves_no_process(tmp_path
     assert p4cast.Result.load(tmp_path / "result.json").commands[0].output == "begun\n"
 
 
+@pytest.mark.mininet
+def test_a_hosts_name_has_both_addresses_on_a_machine_without_host_conf(tmp_path):
+    lookup = "import socket; print(*sorted({found[4][0] for found in socket.getaddrinfo('h1', 0)}))"
+    steps = [on("h1", f'RESOLV_HOST_CONF=/dev/null "$P4CAST_PYTHON" -S -c "{lookup}"')]
+    result = p4cast.run(written(tmp_path, steps), engine="mininet")
+    assert result.commands[0].output == "198.18.0.2 2001:db8:1::2\n"
+
+
 def _hear_interrupts():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 

@@ -244,6 +244,8 @@ class Fabric:
             lines += [f"{address} {' '.join(known_as)}\n" for address in (host.ipv4, host.ipv6)]
         linux.overlay_file(_HOSTS_FILE, "".join(lines) + Path(_HOSTS_FILE).read_text(errors="replace"))
         self._undo.callback(linux.remove_overlay, _HOSTS_FILE)
+        # Unless /etc/host.conf says "multi on", glibc finds only a name's first line, and so no IPv6 address.
+        os.environ["RESOLV_MULTI"] = "on"
 
     def _delete_links(self) -> None:
         with contextlib.suppress(MachineError):  # the run ended before it made a link
