@@ -4,19 +4,24 @@ SCHEME ?=
 ENGINE ?=
 OUT ?= out
 ARGS ?=
+IMAGE ?= p4cast
+BASE_IMAGE ?= $(or $(P4CAST_P4C_IMAGE),docker.io/p4lang/p4c:latest)
+MOUNT ?=
 
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+READY_DEV := $(VENV)/.ready-dev
+PIP_INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 CHOICES = $(if $(SCHEME),--scheme "$(SCHEME)") $(if $(ENGINE),--engine "$(ENGINE)")
 P4RT := $(VENV)-p4runtime-shell
-IMAGE ?= p4cast
+IN_IMAGE = IMAGE="$(IMAGE)" BASE_IMAGE="$(BASE_IMAGE)" SCENARIO="$(SCENARIO)" MOUNT="$(MOUNT)" sh scripts/in-image
 
 ifneq ($(wildcard $(P4RT)/.ready),)
 export P4CAST_P4RUNTIME_SHELL ?= $(CURDIR)/$(P4RT)/bin/python
 endif
 
-.PHONY: shell p4runtime-shell docker-test
+.PHONY: shell p4runtime-shell setup-dev docker-image docker-run docker-shell docker-test
 .PHONY: run-scenario compare sweep latency bench test lint p4 setup clean
 
 run-scenario: $(READY)
@@ -34,13 +39,13 @@ latency: $(READY)
 shell: $(READY)
 	@$(BIN)/p4cast shell "$(SCENARIO)" $(CHOICES) $(ARGS)
 
-test: $(READY)
+test: $(READY_DEV)
 	$(BIN)/pytest -n auto $(ARGS)
 
-bench: $(READY)
+bench: $(READY_DEV)
 	@$(BIN)/python -m benchmarks $(ARGS)
 
-lint: $(READY)
+lint: $(READY_DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -51,6 +56,8 @@ p4: $(READY)
 
 setup: $(READY)
 
+setup-dev: $(READY_DEV)
+
 # It pins an old protobuf, so it cannot share p4cast's environment.
 p4runtime-shell: $(P4RT)/.ready
 
@@ -59,17 +66,30 @@ $(P4RT)/.ready:
 	$(P4RT)/bin/pip install --quiet --disable-pip-version-check p4runtime-shell==0.0.6 p4runtime==1.4.1
 	@touch $@
 
-# --privileged lets a run make its namespaces.
+# These take docker or podman, and first bring the image up to date with the checkout.
+docker-run:
+	@OUT="$(OUT)" $(IN_IMAGE) run p4cast run "$(SCENARIO)" --engine bmv2 $(CHOICES) --out "$(OUT)" $(ARGS)
+
+docker-shell:
+	@OUT="$(OUT)" $(IN_IMAGE) run p4cast shell "$(SCENARIO)" --engine bmv2 $(CHOICES) $(ARGS)
+
 docker-test:
-	docker build --tag "$(IMAGE)" .
-	docker run --rm --init --privileged --env P4CAST_REQUIRE=mininet,bmv2,p4c "$(IMAGE)" make test ARGS="$(ARGS)"
+	@$(IN_IMAGE) test pytest -n auto $(ARGS)
+
+docker-image:
+	@$(IN_IMAGE) test
 
 clean:
 	rm -rf out build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis .import_linter_cache
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "p4cast needs Python 3.11 or later: try make PYTHON=python3.12")'
-	@echo "Setting up $(VENV); this takes a minute or two, once."
+	@echo "Setting up $(VENV); this takes about a minute, once."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@$(PIP_INSTALL) -e .
+	@touch $@
+
+$(READY_DEV): $(READY)
+	@echo "Adding the tools of the tests and the linters to $(VENV), once."
+	@$(PIP_INSTALL) -e '.[dev]'
 	@touch $@

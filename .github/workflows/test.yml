@@ -17,6 +17,8 @@ jobs:
       - uses: actions/checkout@v7
       # Some tests make user namespaces, which Ubuntu 24.04 restricts in containers too.
       - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+      - run: docker pull docker.io/p4lang/p4c:latest
+      - run: make docker-run
       - run: make docker-test
       - run: docker run --rm p4cast make lint
 

@@ -88,6 +88,13 @@ def test_a_docker_client_without_a_daemon_says_so(machine, source, cli):
     assert "\n  podman pull " in cli("compile", source).err
 
 
+def test_doctor_says_whether_the_image_is_there(machine, cli):
+    machine.install_runtime("podman")
+    assert f"  podman pull {P4LANG_IMAGE}\n" in cli("doctor").out.replace("--platform linux/amd64 ", "")
+    machine.install_runtime("podman", [P4LANG_IMAGE])
+    assert f"ready    p4c-bm2-ss is not on PATH, so it runs in the image {P4LANG_IMAGE}" in cli("doctor").out
+
+
 def test_a_daemon_that_does_not_answer_is_given_up(machine, source, cli, monkeypatch):
     monkeypatch.setattr(container, "_ANSWER_TIMEOUT", 0.05)
     write(machine.bin / "docker", "#!/bin/sh\nwhile :; do :; done\n").chmod(0o755)

@@ -21,7 +21,7 @@ BLOCKS_NOT_RUN = {
 # Commands, by a regular expression for their start, after any folder. p4cast's own are still parsed, and the
 # files and modules that the others name must exist.
 COMMANDS_NOT_RUN = {
-    r"sudo |docker |\.ci/run|make docker-test": "it needs root, and installs or pulls software",
+    r"sudo |docker |podman |\.ci/run|make docker-": "it needs root, and installs or pulls software",
     r"pip install |python3? -m (pip|uv|venv|build) |make (setup|p4runtime-shell)": "it installs packages",
     r"source \.venv/bin/activate": "the tests already run in that environment",
     r"wireshark |p4cast shell": "interactive",

@@ -65,7 +65,7 @@ def commands_of_make(command):
         variable, is_assignment, _ = word.partition("=")
         assert not is_assignment or f"\n{variable} ?=" in "\n" + (ROOT / "Makefile").read_text(), variable
     words = [word for word in words if not word.startswith("PYTHON=")]
-    arguments = ["make", "-n", "-s", "-C", ROOT, "-o", ".venv/.ready", *words]
+    arguments = ["make", "-n", "-s", "-C", ROOT, "-o", ".venv/.ready", "-o", ".venv/.ready-dev", *words]
     done = subprocess.run(arguments, env={"PATH": os.environ["PATH"]}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return [plain(line) for line in done.stdout.splitlines()]
