@@ -89,6 +89,7 @@ def test_the_suite_runs_with_nothing_mounted_and_nothing_skipped(make, machine):
     (run,) = machine.calls("run")
     assert run[run.index("p4cast") + 1 :] == ["pytest", "-n", "auto", "-k", "a or b"]
     assert (values(run, "--env"), values(run, "--volume")) == (["P4CAST_REQUIRE=mininet,bmv2,p4c"], [])
+    assert machine.calls("rm") == [["docker", "rm", "--force", "c0ffee"]]
 
 
 @pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can make files of two owners")

@@ -19,6 +19,9 @@ if arguments[:2] == ["image", "inspect"] and arguments[-1] not in IMAGES:
 if arguments[0] == "build" and BUILD_ERROR:
     sys.exit(BUILD_ERROR)
 if arguments[0] == "run":
+    if "--cidfile" in arguments:
+        with open(arguments[arguments.index("--cidfile") + 1], "w") as file:
+            file.write("c0ffee")
     if ON_RUN:
         os.execv("/bin/sh", ["sh", "-c", ON_RUN])
     if "--entrypoint=sh" in arguments:
@@ -38,7 +41,7 @@ awk '
     END { exit status }
 ' $5 >&2
 """
-_TOOLS = "awk chown cp dirname find gzip head id ls mkdir mktemp mv readlink rm sh tar uname"
+_TOOLS = "awk cat chown cp dirname find gzip head id ls mkdir mktemp mv readlink rm sh tar uname"
 
 
 class FakeMachine:
