@@ -82,9 +82,9 @@ def kdl(schemes: Schemes) -> Iterator[Row]:
 
 
 def files(_: Schemes) -> Iterator[Row]:
-    for name, short, long in read_files.measure(10_000):
+    for name, short, long in read_files.measure(50_000):
         measured = f"{1000 * long:,.0f} ms / {1000 * short:,.0f} ms = {long / short:.1f}"
-        what = f"reading 10,000 / 1,000 switches, CPU: {name}"
+        what = f"reading 50,000 / 5,000 switches, CPU: {name}"
         yield Row(what, measured, f"≤ {read_files.TARGET}", long <= read_files.TARGET * short)
 
 

@@ -5,6 +5,7 @@ import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
@@ -41,9 +42,16 @@ def _trial(topology: str | Topology, receivers: int, packets: int, scheme: str, 
     source, *others = network.hosts
     steps = Join("g", tuple(Random(1).sample(others, receivers))), SendStep("g", packets)
     elsewhere = with_lab(Scenario(network, {"g": GroupSpec(source)}, steps, scheme), _play, engine)
-    return Cost(
-        time.process_time() - began + elsewhere, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    )
+    return Cost(time.process_time() - began + elsewhere, _peak_bytes())
+
+
+def _peak_bytes() -> int:
+    """Linux's `ru_maxrss` starts at the parent's size, which would hide a smaller peak of this process."""
+    try:
+        status = Path("/proc/self/status").read_text()
+    except FileNotFoundError:  # macOS, which counts in bytes
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 
 def _play(lab: Lab) -> float:
