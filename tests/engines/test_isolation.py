@@ -169,7 +169,14 @@ def test_an_interrupt_arrives_once(sends):
 
 def test_an_interactive_run_has_the_terminal_and_job_control():
     environment = os.environ | {"PS1": "outer> ", "HISTFILE": "", "TERM": "dumb", "SCRIPT": SHELL}
-    with pexpect.spawn("bash --norc -i", env=environment, cwd=ROOT, timeout=60, encoding="utf-8") as terminal:
+
+    def unblock_signals():
+        """podman's init starts a container's command with the signals of job control blocked."""
+        signal.pthread_sigmask(signal.SIG_SETMASK, [])
+
+    with pexpect.spawn(
+        "bash --norc -i", env=environment, cwd=ROOT, timeout=60, encoding="utf-8", preexec_fn=unblock_signals
+    ) as terminal:
         for prompt, keys in [
             ("outer> ", f'{sys.executable} -c "$SCRIPT"\n'),
             ("inner> ", "sh -c 'echo $((6 * 7)); exec sleep 600'\n"),

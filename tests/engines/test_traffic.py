@@ -1,7 +1,9 @@
 """Frames through real hosts, links and switch processes."""
 
 from ipaddress import ip_address
+from resource import RLIMIT_NOFILE, getrlimit
 
+import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 from scapy.layers.l2 import Dot1Q, Ether
@@ -162,6 +164,7 @@ def test_a_socket_joins_its_channel_for_real_and_takes_only_that_source(rig):
         assert lab.engine.run_until(lambda reports=reports: len(lab.links["b>s1"]) == 2 * reports, 60)
 
 
+@pytest.mark.skipif(getrlimit(RLIMIT_NOFILE)[1] < 4096, reason="needs `ulimit -Hn` of at least 4096")
 def test_a_host_sends_to_and_joins_a_thousand_groups_of_each_family(rig):
     lab = rig(chain(1))
     a, b = lab.network.hosts.values()

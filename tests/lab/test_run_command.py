@@ -113,3 +113,15 @@ def test_a_file_that_is_no_result_is_refused_by_name(tmp_path):
     (tmp_path / "result.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match=r"result\.json: not a p4cast result: format"):
         Result.load(tmp_path / "result.json")
+
+
+@pytest.mark.mininet
+def test_a_run_that_has_no_file_descriptor_left_says_so(tmp_path):
+    scenario = tmp_path / "s.yaml"
+    scenario.write_text(
+        "topology: linear:3\nscheme: pim-ssm\nworkload: {kind: churn, groups: 100, members: 2}"
+    )
+    command = f"ulimit -n 100; {sys.executable} -m p4cast run s.yaml --engine mininet"
+    ran = subprocess.run(["sh", "-c", command], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (ran.returncode, "Traceback" in ran.stderr) == (3, False)
+    assert "the hosts need more sockets" in ran.stderr

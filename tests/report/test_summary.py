@@ -24,8 +24,8 @@ def test_a_long_run_is_summed_up_on_one_screen(churn_result, capsys):
     assert len(churn_result.steps) > 200
     assert len(out.splitlines()) < 40
     assert "sent to 70 groups" in out
-    ready_ms = median(join.ready_ms for join in churn_result.joins)
-    assert re.search(rf"Join until ready +{len(churn_result.joins)} +{ready_ms:.1f} ms", out)
+    ready_ms = [join.ready_ms for join in churn_result.joins if not join.initial]
+    assert re.search(rf"Join until ready +{len(ready_ms)} +{median(ready_ms):.1f} ms", out)
     assert re.search(rf"Leave until ready +{len(churn_result.leaves)} ", out)
     assert re.search(rf"One-way delay .* {churn_result.delay_percentiles_ms[99]:.1f} ms", out)
 

@@ -4,7 +4,7 @@ import platform
 import sys
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from math import inf
 from typing import Any, TypeVar
@@ -85,7 +85,8 @@ class EmulatedEngine(Engine):
         self._clock.restart()
 
     def stop(self) -> None:
-        self.overload()
+        with suppress(OSError):  # a run that has no file descriptor left must still clean up and say so
+            self.overload()
         self._running = False
         self._undo.close()
 
