@@ -30,7 +30,7 @@ COMMANDS_NOT_RUN = {
     r"python (-m )?benchmarks|p4cast latency .*--sweep": "a long measurement",
     r"python -m p4cast\.switch\.serve ": "a server on real interfaces: switch/test_served.py starts it",
     r"p4cast stf PROGRAM": "it needs the reader's own files",
-    r"make sweep": "a long measurement",
+    r"make sweep|p4cast sweep docs/geant-churn": "a long measurement",
     r"p4cast study .*--scheduler": "it needs a Dask cluster",
 }
 

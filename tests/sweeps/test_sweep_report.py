@@ -156,6 +156,18 @@ def test_the_labels_of_a_key_s_values_do_not_overlap(vary, is_to_scale):
     assert ("not to scale" not in figure.texts[0].get_text()) == is_to_scale
 
 
+@pytest.mark.parametrize(("sem_copies", "are_apart"), [(100, True), (110, False)])
+def test_only_lines_that_would_hide_each_other_are_moved_sideways(sem_copies, are_apart):
+    def measure(scheme, seed, groups):
+        return outcome(groups * (sem_copies if scheme == "sem" else 100))
+
+    sweep = sweep_of(measure, "workload.groups=1,2,3")
+    figure = comparison_plot(first_comparison(sweep), sweep.schemes, 3)
+    lines = [line for line in figure.axes[0].lines if line.zorder == 3]
+    bier_x, sem_x = (line.get_transform().transform((2, 200))[0] for line in lines)
+    assert (bier_x != sem_x) == are_apart
+
+
 def test_a_shipped_scheme_looks_the_same_in_every_sweep():
     schemes = ["mine", "sem", "source-multicast", "yours", "bier"]
     assert scheme_style("sem", schemes) == scheme_style("sem", ["sem"])

@@ -149,15 +149,23 @@ def _against_key(
     if axis.ticks:
         axes.set_xticks(list(axis.ticks), [label(text) for text in axis.ticks.values()], **slant)
         room = min(room, 0.7 * min(axis.gaps()))
-    spread = min(room / len(series), _SPREAD)
-    for place, (own, style) in enumerate(zip(series, legend.values(), strict=True)):
-        inches = (place - (len(series) - 1) / 2) * spread / 72
+    for own, style in zip(series, legend.values(), strict=True):
+        # A sloping line that is moved sideways may seem to lie above a higher one, so few lines are moved.
+        sharing = [each for each in series if positions(values) is None or _coincide(each, own)]
+        place = next(place for place, each in enumerate(sharing) if each is own)
+        inches = (place - (len(sharing) - 1) / 2) * min(room / len(sharing), _SPREAD) / 72
         shifted = axes.transData + ScaledTranslation(inches, 0, figure.dpi_scale_trans)
         _draw(axes, axis.places, own, style, shifted, is_upright=True)
     axes.set_xlabel(label(shortened(key, 45)), fontsize=FONT_SIZE)
     axes.set_ylabel(label(title), fontsize=FONT_SIZE)
     axes.grid(axis="y", **_GRID)
     return figure, axes
+
+
+def _coincide(one: _Series, other: _Series) -> bool:
+    """Whether one scheme's markers would wholly hide the other's."""
+    pairs = zip((*one.mean, *one.failed_mean), (*other.mean, *other.failed_mean), strict=True)
+    return all(math.isclose(a, b, rel_tol=1e-3) or (math.isnan(a) and math.isnan(b)) for a, b in pairs)
 
 
 def _by_scheme(
