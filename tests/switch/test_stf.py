@@ -69,6 +69,25 @@ def test_multicast_and_mirroring_commands_make_copies_in_the_order_of_their_node
     assert result.exit_code == 0, result.output
 
 
+def test_a_cached_flow_follows_a_change_of_its_multicast_group(run):
+    packets = "packet 1 01 09 00 00 00 00 0000 0000 00000000\n" * 3
+    result = run(
+        f"""
+        {packets}
+        mc_mgrp_create 9
+        mc_node_create 5 7
+        mc_node_associate 9 0
+        {packets}
+        mc_node_create 4 8
+        mc_node_associate 9 1
+        {packets}
+        expect 7
+        expect 8
+        """
+    )
+    assert result.output.endswith("PASS (packets: 9 in, 9 out)\n")
+
+
 def test_entries_take_wildcards_prefixes_and_priorities(run):
     rest = "00" * 20
     result = run(

@@ -153,6 +153,7 @@ class _Test:
                 raise Unsupported(f"this STF command with {len(numbers)} arguments")
         for group, nodes in self._groups.items():
             state.groups.copies[group] = tuple(copy for node in nodes for copy in self._nodes[node])
+            state.groups.readers.drop(group)  # the flow cache holds the group's earlier copies
         for session, group in self._mirrored.items():
             state.clone_sessions.copies[session] = state.groups.copies.get(group, ())
 
