@@ -8,6 +8,7 @@ from p4cast.lab.state import SwitchState
 from p4cast.runtime.entities import entry
 from p4cast.scenario.model import Join, Leave
 from p4cast.schemes.pim_ssm import PimSsm
+from p4cast.schemes.sdum import Sdum
 from tests.schemes.source_multicast.rig import FORK
 from tests.support.labs import virtual_lab
 
@@ -61,3 +62,17 @@ def test_an_entry_without_a_key_is_shown_to_every_group():
     assert held.total() == {"other": 2, "tib": 1}
     held.update([own])
     assert (held.of(g), held.of(f), held.total()) == ({"tib": 1}, {}, {"tib": 1})
+
+
+class SdumWithATable(Sdum):
+    def state(self, group, entries):
+        return Counter(each.table for each in entries)
+
+
+def test_sdum_hides_no_entry_of_a_subclass_that_also_has_a_port():
+    with virtual_lab("sdum", FORK, groups=GROUPS) as lab:
+        scheme, g = SdumWithATable(lab.scheme.options), lab.groups["g"]
+    held = SwitchState(scheme, {scheme.group_key(g): [g]})
+
+    held.update([entry("mirror", {"copy": 1}, "forward", port=3)])
+    assert held.of(g) == {"mirror": 1}

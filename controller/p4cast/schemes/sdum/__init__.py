@@ -41,6 +41,8 @@ class Sdum(Scheme[SdumOptions]):
         return group.port
 
     def entry_key(self, entry: Entry) -> Hashable:
+        if entry.table != "fork_rule":  # in a subclass's table, `port` may mean something else
+            return None
         return dict(entry.params).get("port")
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
