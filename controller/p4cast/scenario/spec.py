@@ -60,7 +60,7 @@ class JoinSpec(MembersSpec):
     socket: bool = True
     """With false p4cast opens no socket on these hosts, so that your own program can use the port."""
     initial: bool = False
-    """With true these are first members. Such steps in a row run side by side, and count in no figure."""
+    """With true these are first members. Such steps in a row run side by side, and count in no median."""
 
 
 class SendSpec(GroupStepSpec):
