@@ -77,6 +77,14 @@ def test_a_scenario_runs_on_bmv2_with_the_user_s_files_at_their_own_paths(make, 
     assert list(out.iterdir()) == []
 
 
+@pytest.mark.parametrize(("status", "is_explained"), [(1, False), (2, True)])
+def test_bad_input_is_followed_by_what_the_container_sees(status, is_explained, make, machine, checkout):
+    machine.install_runtime("docker", [P4LANG_IMAGE], on_run=f"exit {status}")
+    (checkout / "mine.yaml").touch()
+    ended_with, said = make("docker-run", "SCENARIO=mine.yaml")
+    assert (ended_with, "MOUNT=DIR" in said) == (status, is_explained)
+
+
 def test_tmp_stays_writable_because_bmv2_needs_it(make, machine):
     machine.install_runtime("docker", [P4LANG_IMAGE])
     assert make("docker-run", "MOUNT=/tmp")[0] == 0
