@@ -45,6 +45,7 @@ def judge(
         _judge_strays(result, account, diagnosis)
         _judge_duplicates(result, account)
         _judge_losses(result, account, diagnosis)
+        del account  # its masks take a byte for each packet, so they go before the next host's are made
     if stream.corrupt:
         host, number = stream.first_corrupt
         result.problems.append(

@@ -63,7 +63,7 @@ class SourceMulticast(Scheme[SourceMulticastOptions]):
         return tables.entry_key(entry)
 
     def state(self, group: Group, entries: Iterable[Entry]) -> Mapping[str, int]:
-        return tables.count(group, entries)
+        return tables.state_by_sender(entries).get(tables.group_key(group), {})
 
     def max_payload(self, group: Group) -> int:
         return MAX_PAYLOAD

@@ -142,9 +142,13 @@ def _delta(old: bytes, new: bytes) -> int:
     return (0xFFFF - checksum_delta(old, new)) * 0x10001
 
 
-def count(group: Group, entries: Iterable[Entry]) -> Counter[str]:
-    """The entries of a group's sessions, by kind."""
-    return Counter(STATE_KINDS[held.table] for held in entries if entry_key(held) == group_key(group))
+def state_by_sender(entries: Iterable[Entry]) -> dict[tuple[int, int], Counter[str]]:
+    """Count entries by kind, for each `entry_key`."""
+    found: dict[tuple[int, int], Counter[str]] = {}
+    for held in entries:
+        if key := entry_key(held):
+            found.setdefault(key, Counter())[STATE_KINDS[held.table]] += 1
+    return found
 
 
 def entry_key(held: Entry) -> tuple[int, int] | None:
