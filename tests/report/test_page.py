@@ -87,8 +87,8 @@ def test_every_group_of_many_has_its_tree_and_the_address_picks_one(churn_result
       set("#group", "");
       while (one("#steps > :last-child").matches(".quiet")) one("#steps > :last-child").click();
       return {{ ...seen, last: one("#steps > :last-child").dataset.show }};"""
-    seen = in_browser(write_report(churn_result, tmp_path), script, "#group=g70&ms=1500")
-    assert seen["opened"]["caption"].startswith("g70 at 1.500 s")
+    seen = in_browser(write_report(churn_result, tmp_path), script, "#group=g70&ms=1000")
+    assert seen["opened"]["caption"].startswith("g70 at 1.000 s")
     assert seen["trees"] == {
         send.group: sorted(link.replace(">", " > ") for link in send.links) for send in churn_result.sends
     }
