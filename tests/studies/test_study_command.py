@@ -17,6 +17,7 @@ from p4cast.studies import workers
 from p4cast.studies.catalogue import prepare
 from p4cast.studies.findings import Claim
 from p4cast.trials.intervals import Estimate
+from tests.support.cluster import loopback_cluster
 
 SMALL = {
     "source-multicast": {"routers": "8,12", "boundary_receivers": "30", "boundary_sessions": "1,10"},
@@ -170,13 +171,7 @@ def test_two_processes_give_the_figures_of_one():
 
 
 def test_a_dask_cluster_gives_the_figures_of_one_process():
-    distributed = pytest.importorskip("distributed")
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **local) as cluster:
+    with loopback_cluster(n_workers=2, threads_per_worker=1, memory_limit=0) as cluster:
         study = small("ahhm", "abilene")
         assert measured(study, scheduler=cluster.scheduler_address).rows == measured(study).rows
         assert cluster.scheduler.n_tasks > len(list(study.trials()))

@@ -17,6 +17,7 @@ from p4cast.sweeps.keys import varied_from_text
 from p4cast.sweeps.measure import RunMeasurer
 from p4cast.sweeps.plan import plan_sweep
 from p4cast.sweeps.runner import SweepRunner
+from tests.support.cluster import loopback_cluster
 
 SWEEP = ("sweep", "churn.yaml", "--schemes=pim-ssm,unicast", "--seeds=2", "--vary=workload.groups=2,1")
 
@@ -70,13 +71,7 @@ def test_each_row_is_that_of_a_single_run_however_the_runs_are_spread(cli):
 
 
 def test_a_dask_cluster_gives_the_rows_of_a_single_run():
-    distributed = pytest.importorskip("distributed")
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **local) as cluster:
+    with loopback_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
         found = p4cast.sweep(
             "churn.yaml", schemes="unicast", seeds=2, jobs=1, scheduler=cluster.scheduler_address
         )
